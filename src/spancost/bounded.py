@@ -1,0 +1,68 @@
+"""Containers that cannot grow without limit."""
+
+from collections.abc import Callable, Hashable, Iterable
+from time import monotonic
+from typing import Generic, TypeVar
+
+K = TypeVar("K", bound=Hashable)
+V = TypeVar("V")
+
+
+class Memo(dict[K, V]):
+    """A cache of `compute(key)` that starts afresh when it is full. A hit costs one dictionary look-up."""
+
+    def __init__(self, compute: Callable[[K], V], size: int) -> None:
+        self._compute = compute
+        self._size = size
+
+    def __missing__(self, key: K) -> V:
+        value = self._compute(key)
+        if len(self) >= self._size:
+            self.clear()
+        self[key] = value
+        return value
+
+
+class Recent(Generic[K, V]):
+    """A mapping that keeps an entry for at least `size` further insertions or `seconds`, and at most twice that.
+
+    Entries live in two generations and the older is dropped whole, which costs less per entry than keeping an
+    order of use. Reading an entry renews it.
+    """
+
+    __slots__ = ("_due", "_on_drop", "_seconds", "_size", "old", "young")
+
+    def __init__(self, size: int, seconds: float, on_drop: Callable[[Iterable[V]], None] | None = None) -> None:
+        self.young: dict[K, V] = {}
+        self.old: dict[K, V] = {}
+        self._size = size
+        self._seconds = seconds
+        self._due = monotonic() + seconds
+        self._on_drop = on_drop
+
+    def __len__(self) -> int:
+        return len(self.young) + len(self.old)
+
+    def get(self, key: K) -> V | None:
+        value = self.young.get(key)
+        if value is None and self.old and (value := self.old.pop(key, None)) is not None:
+            self.young[key] = value
+        return value
+
+    def pop(self, key: K) -> V | None:
+        value = self.young.pop(key, None)
+        return self.old.pop(key, None) if value is None else value
+
+    def put(self, key: K, value: V) -> None:
+        young = self.young
+        if len(young) >= self._size or monotonic() > self._due:
+            self._rotate(young)
+        self.young[key] = value
+
+    def _rotate(self, full: dict[K, V]) -> None:
+        due = monotonic() + self._seconds
+        # Two threads may find the same generation full; only the first may turn it over.
+        if self.young is full:
+            dropped, self.old, self.young, self._due = self.old, full, {}, due
+            if self._on_drop:
+                self._on_drop(list(dropped.values()))

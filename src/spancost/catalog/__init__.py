@@ -1,0 +1,1 @@
+"""Model definitions, and how a name on a span finds one."""

@@ -1,0 +1,79 @@
+"""A definition made ready for the span path: which rates hold at a time, prompt size and service tier."""
+
+from datetime import date
+from decimal import Decimal
+from math import inf
+
+from spancost.bounded import Memo
+from spancost.catalog.definitions import Definition, Rule
+from spancost.pricing import Rates, to_attos
+
+_MINUTE = 60 * 10**9
+_DAY = 1440 * _MINUTE
+_EPOCH = date(1970, 1, 1)
+_EPOCH_WEEKDAY = 3  # days from a Monday
+
+
+class _Condition:
+    __slots__ = ("above", "before", "hours", "index", "start", "weekdays")
+
+    def __init__(self, index: int, rule: Rule) -> None:
+        self.index = index
+        self.start = _midnight(rule["from"]) if "from" in rule else -inf
+        self.before = _midnight(rule["before"]) if "before" in rule else inf
+        self.above = rule.get("above", -1)
+        self.weekdays = rule.get("weekdays")
+        self.hours = [int(at[:2]) * 60 + int(at[3:]) for at in rule["hours"].split("-")] if "hours" in rule else None
+
+    def holds(self, time: int, input_tokens: int) -> bool:
+        if input_tokens <= self.above or not self.start <= time < self.before:
+            return False
+        if self.weekdays and (time // _DAY + _EPOCH_WEEKDAY) % 7 + 1 not in self.weekdays:
+            return False
+        if self.hours:
+            opens, closes = self.hours
+            minute = time % _DAY // _MINUTE
+            return opens <= minute < closes if opens < closes else minute >= opens or minute < closes
+        return True
+
+
+class Tariff:
+    """The definition's rates, overlaid in order by each of its rules that holds, times any discount or mark-up."""
+
+    __slots__ = ("_conditions", "_rates", "definition", "factor")
+
+    def __init__(self, definition: Definition, factor: Decimal = Decimal(1)) -> None:
+        self.definition = definition
+        self.factor = factor
+        rules = definition.get("rules", [])
+        self._conditions = {
+            tier: [_Condition(at, rule) for at, rule in enumerate(rules) if rule.get("service_tier", tier) == tier]
+            for tier in {"", *(rule.get("service_tier", "") for rule in rules)}
+        }
+        self._rates: Memo[tuple[int, ...], Rates] = Memo(self._overlay, 256)
+
+    def rates(self, time: int, input_tokens: int, tier: str) -> Rates:
+        conditions = self._conditions.get(tier)
+        if conditions is None:
+            conditions = self._conditions[""]
+        if not conditions:
+            return self._rates[()]
+        return self._rates[tuple([each.index for each in conditions if each.holds(time, input_tokens)])]
+
+    def rules_applied(self, time: int, input_tokens: int, tier: str) -> list[Rule]:
+        conditions = self._conditions.get(tier, self._conditions[""])
+        return [self.definition["rules"][each.index] for each in conditions if each.holds(time, input_tokens)]
+
+    def offers(self, tier: str, time: int, input_tokens: int) -> bool:
+        return any("service_tier" in rule for rule in self.rules_applied(time, input_tokens, tier))
+
+    def _overlay(self, indexes: tuple[int, ...]) -> Rates:
+        listed = self.definition["prices"] | self.definition.get("fees", {})
+        for index in indexes:
+            rule = self.definition["rules"][index]
+            listed |= rule.get("prices", {}) | rule.get("fees", {})
+        return Rates({name: to_attos(name, Decimal(str(usd)) * self.factor) for name, usd in listed.items()})
+
+
+def _midnight(day: str) -> int:
+    return (date.fromisoformat(day) - _EPOCH).days * _DAY

@@ -1,0 +1,1 @@
+"""Span attributes to a `Call`. What conventions and producers write is data in `names` and `producers`."""

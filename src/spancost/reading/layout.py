@@ -1,0 +1,87 @@
+"""Which of a span's attributes matter. Spans from one call site have the same keys, so this is worked out once."""
+
+import re
+from collections.abc import Iterable
+from operator import itemgetter
+
+from spancost.bounded import Memo
+from spancost.reading import names
+from spancost.reading.payloads import CARRIERS
+from spancost.reading.producers import DEPARTURES
+from spancost.spans import Attributes
+
+_COUNT_KEYS = frozenset(key for keys in names.COUNTS.values() for key in keys)
+_COST_KEYS = frozenset(key for keys in names.COSTS.values() for key in keys)
+_VERSION_KEYS = frozenset(row.unless_key for row in DEPARTURES)
+_SUBJECT_KEYS = (*names.MODELS, *names.PROVIDERS, *names.ADDRESSES, names.PORT, *names.ROLES)
+_TYPE_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+_MAX_CUSTOM = 16
+_MAX_CACHED_CHARACTERS = 16_384
+
+# A span with none of these keys is a model call only if its role says so.
+CALL_KEYS = frozenset(
+    (*_COUNT_KEYS, *_COST_KEYS, *names.MODELS, *(key for key, carrier in CARRIERS.items() if carrier.proves_call))
+)
+
+
+class Layout:
+    """The keys to read, for each fact, in order of preference."""
+
+    __slots__ = ("carriers", "costs", "counts", "ids", "subject_keys", "subject_values", "tiers", "version_keys")
+
+    def __init__(self, keys: Iterable[str]) -> None:
+        ordered = [key for key in keys if isinstance(key, str)]
+        present = frozenset(ordered)
+
+        def among(candidates: Iterable[str]) -> tuple[str, ...]:
+            return tuple(key for key in candidates if key in present)
+
+        custom = [(name, key) for key in ordered if key not in _COUNT_KEYS and (name := custom_count(key))]
+        self.counts = (
+            *((name, key) for name, row in names.COUNTS.items() for key in among(row)),
+            *custom[:_MAX_CUSTOM],
+        )
+        details = [key for key in ordered if key.startswith(names.COST_DETAIL_PREFIXES) and key not in _COST_KEYS]
+        self.costs = (
+            *((part, key) for part, row in names.COSTS.items() for key in among(row)),
+            *((key.removeprefix("llm.cost."), key) for key in details[:_MAX_CUSTOM] if len(key) < 80),
+        )
+        self.ids = among(names.RESPONSE_IDS)
+        self.tiers = among(names.SERVED_TIERS)
+        self.carriers = among(CARRIERS)
+        self.version_keys = _VERSION_KEYS & present
+        self.subject_keys = among(_SUBJECT_KEYS)
+        self.subject_values = itemgetter(*self.subject_keys) if len(self.subject_keys) > 1 else self._few_values
+
+    def _few_values(self, attributes: Attributes) -> tuple[object, ...]:
+        return tuple(attributes[key] for key in self.subject_keys)
+
+
+def custom_count(key: str) -> str | None:
+    """The count name for a token type that no table lists, such as `input_video`."""
+    for before, after, side in names.CUSTOM_COUNTS:
+        if key.startswith(before) and key.endswith(after):
+            kind = key[len(before) : len(key) - len(after)].lower()
+            if _TYPE_NAME.fullmatch(kind) and kind not in names.NOT_CUSTOM:
+                return f"{side}_{kind}"
+    return None
+
+
+_layouts: dict[tuple[str, ...], Layout] = {}
+# Messages are flattened into numbered keys, so many key lists come down to the same few that matter.
+_shared: Memo[tuple[str, ...], Layout] = Memo(Layout, 512)
+_LISTED = frozenset((*CALL_KEYS, *_SUBJECT_KEYS, *_VERSION_KEYS, *CARRIERS, *names.RESPONSE_IDS, *names.SERVED_TIERS))
+_PREFIXES = (*(before for before, _, _ in names.CUSTOM_COUNTS), *names.COST_DETAIL_PREFIXES)
+
+
+def layout_of(attributes: Attributes) -> Layout:
+    keys = tuple(attributes)
+    layout = _layouts.get(keys)
+    if layout is None:
+        relevant = [key for key in keys if key in _LISTED or (key.startswith(_PREFIXES) and len(key) < 128)]
+        layout = _shared[tuple(relevant[:256])]
+        if sum(map(len, keys)) <= _MAX_CACHED_CHARACTERS:
+            if len(_layouts) >= 512:
+                _layouts.clear()
+            _layouts[keys] = layout
+    return layout
