@@ -204,3 +204,30 @@ def complete(stated: Mapping[str, int], ours: Cost | None) -> Cost | None:
 def _of_side(parts: Mapping[str, int], side: str, skip: Mapping[str, int] | None = None) -> dict[str, int]:
     prefix = f"{side}_details."
     return {name: nanos for name, nanos in parts.items() if name.startswith(prefix) and name not in (skip or ())}
+
+
+def _type_of(detail: str) -> str:
+    side, _, kind = detail.partition("_details.")
+    return kind if kind in _PARTS else f"{'input' if side == 'prompt' else 'output'}_{kind}"
+
+
+_types: Memo[str, str] = Memo(_type_of, 1024)
+
+
+def cost_by_type(cost: Cost) -> dict[str, int]:
+    """Nanodollars under the names of token types. They add up to the total: `other` has what no detail explains."""
+    parts = {_types[detail]: nanos for detail, nanos in cost.details.items()}
+    rest = cost.total - sum(parts.values())
+    if rest < 0:  # the parts that a span states can contradict its total
+        return apportion(cost.total, parts)
+    return parts | {"other": rest} if rest else parts
+
+
+def tokens_by_type(usage: Usage) -> dict[str, int]:
+    """Disjoint token counts, under the same names."""
+    tokens: dict[str, int] = {}
+    for name, count in split(usage).items():
+        if count > 0 and name not in FEES:
+            kind = _types[PARTS[name].detail]
+            tokens[kind] = tokens.get(kind, 0) + count
+    return tokens

@@ -7,6 +7,9 @@ from typing import Any
 Attributes = Mapping[str, Any]
 Added = dict[str, str | int | float | bool | tuple[str, ...]]
 SpanKey = tuple[int, int]  # trace id, span id
+Owner = dict[str, str]  # whose spend a call is, by attribute name; shared between spans, and so never changed
+
+MAX_TEXT = 200
 
 
 @dataclass(slots=True)
@@ -20,3 +23,11 @@ class Span:
     start: int  # Unix nanoseconds
     end: int
     failed: bool
+
+
+def as_text(value: object) -> str:
+    """A name or id from a span, short and safe to encode. Empty if the value cannot be one."""
+    if isinstance(value, str):
+        text = value[:MAX_TEXT]
+        return text if text.isascii() else text.encode("utf-8", "replace").decode()
+    return str(value) if isinstance(value, int | float) and abs(value) < 1e40 else ""

@@ -67,9 +67,12 @@ class Catalog:
     def provider_of(self, stated: Sequence[str], address: str) -> str | None:
         """The best witness among the address and the provider attributes."""
         witnesses = [found for found in (providers.at_address(address), *map(providers.canonical, stated)) if found]
-        known = [name for name in witnesses if name in self._listed or name in providers.LOCAL or self._is_own(name)]
+        known = [name for name in witnesses if self.knows_provider(name)]
         ranked = [name for name in known if name not in providers.PROTOCOLS] or known or witnesses
         return ranked[0] if ranked else None
+
+    def knows_provider(self, name: str) -> bool:
+        return name in self._listed or name in providers.LOCAL or any(shelf.models(name) for shelf in self._users)
 
     def definitions(self) -> Iterator[tuple[Definition, Origin]]:
         """Every definition in force."""
@@ -117,7 +120,7 @@ class Catalog:
                 yield from self._readings(rest, provider, prefixes - 1)
             elif provider in providers.GATEWAYS:
                 yield from ((provider, *reading[1:]) for reading in self._readings(rest, prefix, prefixes - 1))
-            elif not is_firm and (prefix in self._listed or prefix in providers.LOCAL or self._is_own(prefix)):
+            elif not is_firm and self.knows_provider(prefix):
                 yield from self._readings(rest, prefix, prefixes - 1)
         if is_firm and provider:
             yield from ((provider, maker, name) for maker in providers.RESELLS.get(provider, ()))
@@ -170,9 +173,6 @@ class Catalog:
                 ):
                     return own
         return None
-
-    def _is_own(self, provider: str) -> bool:
-        return any(shelf.models(provider) for shelf in self._users)
 
     def _match(self, found: Found, via: str) -> Match:
         provider, definition, origin = found

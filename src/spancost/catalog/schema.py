@@ -1,6 +1,7 @@
 """The one schema of built-in and users' definitions, and of the price file."""
 
 import datetime
+import difflib
 import re
 from typing import Annotated, Any, Literal, Self, cast
 
@@ -14,6 +15,7 @@ from spancost.reading.payloads import served_tier
 
 MAX_RATE = 100_000
 _CUSTOM_TYPE = r"(input|output)_[a-z][a-z0-9_]{0,39}"
+_NOT_TYPES = ("token", "price", "cost", "per_", "mtok", "rate", "cache")
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TOKENIZER = r"^(tiktoken:\S+|hf:.+|chars:\d+(\.\d+)?)$"
 
@@ -29,7 +31,13 @@ def _token_types(prices: dict[str, float]) -> dict[str, float]:
                 f"{name!r} is not a token type{typed.suggestion(name, TOKEN_TYPES)}"
                 " (a custom type is written input_<type> or output_<type>)"
             )
+        if name not in TOKEN_TYPES and (name.partition("_")[2].startswith(_NOT_TYPES) or _is_near_miss(name)):
+            raise ValueError(f"{name!r} looks like a slip, not a custom type{typed.suggestion(name, TOKEN_TYPES)}")
     return prices
+
+
+def _is_near_miss(name: str) -> bool:
+    return bool(difflib.get_close_matches(name, TOKEN_TYPES, n=1, cutoff=0.88))
 
 
 def _pattern(text: str) -> str:

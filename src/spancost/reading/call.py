@@ -28,4 +28,5 @@ class Call:
     estimate: int | None = None  # an instrumentation's own total
     invalid: str = ""  # why the span's numbers cannot be used
     note: str = ""
-    estimated: bool = False  # the usage was counted from the messages
+    counted_from_text: bool = False  # the span has no counts, and these are ours
+    estimated: bool = False  # the cost rests on such counts, or on the instrumentation's total

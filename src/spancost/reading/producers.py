@@ -16,6 +16,7 @@ class Departure(NamedTuple):
 INPUT_LACKS_CACHE = "input_lacks_cache"
 OUTPUT_LACKS_REASONING = "output_lacks_reasoning"
 SURPLUS_IS_REASONING = "surplus_is_reasoning"  # total - input - output, where no count names the reasoning
+OUTPUT_RUNS_OVER = "output_runs_over"  # for a stream it adds the few tokens of the first event to the final count
 INVENTS_IDS = "invents_ids"  # its response id need not be the provider's
 USAGE_FOLLOWS = "usage_follows"  # a stream's request span is followed by another span that has the usage
 ECHOES = "echoes"  # it repeats a call on a child span with the very same times
@@ -30,6 +31,7 @@ DEPARTURES = (
     Departure(OUTPUT_LACKS_REASONING, r"openlit\.instrumentation\.(google_ai_studio|vertexai)"),
     Departure(OUTPUT_LACKS_REASONING, r"ai$", r"^google", _VERCEL_6),
     Departure(SURPLUS_IS_REASONING, r"", r"gemini|grok"),
+    Departure(OUTPUT_RUNS_OVER, r"opentelemetry\.instrumentation\.anthropic$"),
     Departure(INVENTS_IDS, r"litellm|ai$|gen_ai$"),
     Departure(USAGE_FOLLOWS, r"logfire\."),
     Departure(ECHOES, r"litellm"),

@@ -44,7 +44,7 @@ def model_in_json(attributes: Attributes) -> str:
 
 
 def clean(value: object) -> str:
-    return value[:MAX_NAME].strip().lower() if isinstance(value, str) else ""
+    return value[:MAX_NAME].encode("utf-8", "replace").decode().strip().lower() if isinstance(value, str) else ""
 
 
 def _read(attributes: Attributes, scope: str, layout: Layout, model: str) -> Subject:

@@ -1,0 +1,170 @@
+"""Configuration files as people save them: YAML, JSON or TOML in any usual encoding, checked against a schema."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from spancost.errors import ConfigError
+
+MAX_BYTES = 16 << 20
+MAX_DEPTH = 20
+MAX_VALUES = 1_000_000  # with every YAML alias expanded
+_MAX_PROBLEMS = 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LABELS = ("name", "model", "extends", "provider")
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load(path: str, schema: type[Model], warnings: list[str]) -> Model:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise ValueError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
+        document = _parse(_decode(data, path, warnings), os.path.splitext(path)[1].lower())
+        _check_size(document)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except RecursionError:
+        raise ConfigError(f"{path}: nested more than {MAX_DEPTH} levels deep") from None
+    except (ValueError, yaml.YAMLError) as error:
+        raise ConfigError(f"{path}: {_describe(error)}") from None
+    if document is None:
+        raise ConfigError(f"{path}: the file is empty")
+    return validate(document, schema, path)
+
+
+def validate(document: object, schema: type[Model], origin: str) -> Model:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        problems = [
+            ": ".join(filter(None, (origin, _place(document, each["loc"]), _cause(each["type"], each["msg"]))))
+            for each in error.errors(include_url=False, include_input=False)[:_MAX_PROBLEMS]
+        ]
+        raise ConfigError("\n".join(problems)) from None
+
+
+def _cause(kind: str, message: str) -> str:
+    return "should be a mapping of keys to values" if kind == "model_type" else message.removeprefix("Value error, ")
+
+
+def _place(document: Any, steps: Iterable[int | str]) -> str:
+    """Such as `models[2] (house-chat): prices.input`."""
+    place = ""
+    for step in steps:
+        fields = (
+            {str(key).strip().lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
+        )
+        if isinstance(step, int) and isinstance(document, list) and step < len(document):
+            document = document[step]
+            entry = {str(key).lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
+            label = next((str(entry[key])[:80] for key in _LABELS if entry.get(key)), None)
+            place += f"[{step}] ({label}): " if label else f"[{step}]"
+        elif step != "[key]":
+            document = fields.get(str(step))
+            place += f"{'.' if place and not place.endswith(' ') else ''}{str(step)[:80]}"
+    return place.removesuffix(": ")
+
+
+def _decode(data: bytes, path: str, warnings: list[str]) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise
+        text = data.decode("cp1252", "replace")
+        warnings.append(f"{path}: not UTF-8, so read as Windows-1252. Save it as UTF-8 if a name has other letters.")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\u00a0", " ")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _parse(text: str, suffix: str) -> object:
+    if not text.strip():
+        return None
+    if suffix == ".toml":
+        return tomllib.loads(text)
+    if suffix == ".json":
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    _check_yaml_size(text)
+    return yaml.load(text, _Loader)
+
+
+def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    mapping: dict[Any, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise ValueError(f"{str(key)[:60]!r} is given twice")
+        mapping[key] = value
+    return mapping
+
+
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class _Loader(_SafeLoader):  # type: ignore[misc]
+    """Leaves every scalar as text, for the schema to read: YAML would take 010 for 8, 1:30 for 90 and `no` for false."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        # A mapping that others merge comes here again, and by then holds the keys that it overrides.
+        if not getattr(node, "is_checked", False):
+            node.is_checked = True  # type: ignore[attr-defined]
+            try:
+                _without_repeats([(key.value, None) for key, _ in node.value if isinstance(key, yaml.ScalarNode)])
+            except ValueError as error:
+                raise ValueError(f"line {node.start_mark.line + 1}: {error}") from None
+        super().flatten_mapping(node)
+
+
+def _check_yaml_size(text: str) -> None:
+    """Count from the parser's events, so that an alias bomb or deep nesting is refused before anything is built."""
+    anchors: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    values = 0
+    for event in yaml.parse(text, _SafeLoader):
+        values += anchors.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            anchors[anchor] = values - before
+        if len(opened) > MAX_DEPTH:
+            raise RecursionError
+        if values > MAX_VALUES:
+            raise ValueError(f"more than {MAX_VALUES:,} values, with aliases expanded")
+
+
+def _check_size(document: object, depth: int = 0) -> None:
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    for value in document.values() if isinstance(document, dict) else document if isinstance(document, list) else ():
+        if isinstance(value, dict | list):
+            _check_size(value, depth + 1)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
+        hint = " (YAML is indented with spaces, not tabs)" if "cannot start any token" in str(error.problem) else ""
+        return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}{hint}"
+    return str(error)

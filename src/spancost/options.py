@@ -1,0 +1,129 @@
+"""Keywords and SPANCOST_* variables to a pipeline. Whatever is wrong with them is raised here, at start-up."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+from spancost.backends import PROFILES, Profile
+from spancost.catalog.live import LivePrices
+from spancost.entries import Sink
+from spancost.errors import ConfigError, require
+from spancost.pipeline import CountText, Pipeline
+
+if TYPE_CHECKING:
+    from opentelemetry.metrics import MeterProvider
+
+    from spancost.spend.budget import Budget
+
+_SWITCHES = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
+
+
+class Options(TypedDict, total=False):
+    """One that is left out or None is read from its variable, such as SPANCOST_PRICES. See docs/options.md."""
+
+    prices: str | os.PathLike[str] | None
+    backends: Sequence[str] | None
+    meter_provider: "MeterProvider | None"
+    ledger: str | os.PathLike[str] | None
+    budgets: "Sequence[Budget] | str | os.PathLike[str] | None"
+    carry: Sequence[str] | None
+    merge_duplicates: bool | None
+    estimate_usage: bool | None
+    refresh: Sequence[str] | None
+    refresh_interval: float | None
+
+
+def build_pipeline(in_process: bool = True, /, **options: Unpack[Options]) -> Pipeline:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unexpected keyword {min(unknown)!r} (known: {', '.join(Options.__annotations__)})")
+    settings = _Settings(options)
+    profiles = _profiles(settings.names("backends"), settings.label("backends"), in_process)
+    carry, merges = settings.names("carry"), settings.switch("merge_duplicates", True)
+    prices = LivePrices(settings.path("prices"), settings.names("refresh"), settings.seconds("refresh_interval", 600))
+    count_text: CountText | None = None
+    if settings.switch("estimate_usage", False):
+        from spancost.tokens.usage import UsageCounter
+
+        count_text = UsageCounter(prices.catalog, waits=not in_process).fill
+    pipeline = Pipeline(prices, profiles, (), carry, merges, count_text, crosses_processes=not in_process)
+    try:
+        _add_sinks(pipeline, settings)
+    except BaseException:
+        pipeline.close()
+        raise
+    return pipeline
+
+
+def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
+    sinks: list[Sink] = pipeline.sinks
+    meter_provider = settings.value("meter_provider", variable=False)
+    metrics = ledger = None
+    if meter_provider is not None or settings.switch("metrics", False):
+        from spancost.sdk.metrics import metrics_of
+
+        sinks.append(metrics := metrics_of(meter_provider))
+    if location := settings.path("ledger"):
+        require("sqlalchemy", "ledger")
+        from spancost.spend.ledger import Ledger
+
+        sinks.append(ledger := Ledger(location))
+        if metrics:
+            metrics.watch_ledger(ledger)
+    if budgets := settings.value("budgets"):
+        from spancost.spend.feeding import BudgetFeed
+
+        sinks.append(BudgetFeed(budgets, pipeline, ledger, metrics))
+
+
+def _profiles(names: Iterable[str], label: str, in_process: bool) -> list[Profile]:
+    profiles = []
+    for name in dict.fromkeys(name.lower() for name in names):
+        if name not in PROFILES:
+            raise ConfigError(f"{label}: no backend is named {name!r} (known: {', '.join(PROFILES)})")
+        if PROFILES[name].in_process_only and not in_process:
+            raise ConfigError(f"{label}: the {name} names are only for costs recorded in the calling process")
+        profiles.append(PROFILES[name])
+    return profiles
+
+
+class _Settings:
+    def __init__(self, options: Options) -> None:
+        self._given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+
+    def label(self, name: str) -> str:
+        return name if name in self._given else f"SPANCOST_{name.upper()}"
+
+    def value(self, name: str, variable: bool = True) -> Any:
+        if name in self._given or not variable:
+            return self._given.get(name)
+        return os.environ.get(self.label(name), "").strip() or None
+
+    def path(self, name: str) -> str | None:
+        value = self.value(name)
+        if not isinstance(value, str | os.PathLike | None):
+            raise ConfigError(f"{self.label(name)}: should be a path, not {type(value).__name__}")
+        return value and os.fsdecode(value)
+
+    def names(self, name: str) -> list[str]:
+        value = self.value(name) or ()
+        items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+        if not all(isinstance(item, str) for item in items):
+            raise ConfigError(f"{self.label(name)}: should be a list of names")
+        return [part.strip() for item in items for part in item.split(",") if part.strip()]
+
+    def switch(self, name: str, default: bool) -> bool:
+        value = self.value(name)
+        if value is not None and str(value).lower() not in _SWITCHES:
+            raise ConfigError(f"{self.label(name)}: {value!r} is neither true nor false")
+        return default if value is None else _SWITCHES[str(value).lower()]
+
+    def seconds(self, name: str, default: float) -> float:
+        value = self.value(name)
+        try:
+            seconds = default if value is None else float(value)
+        except (TypeError, ValueError):
+            seconds = math.nan
+        if not seconds >= 0:
+            raise ConfigError(f"{self.label(name)}: {value!r} is not a number of seconds")
+        return seconds

@@ -1,0 +1,57 @@
+"""Saying whose spend the calls in a block of code are."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import cast
+
+from opentelemetry import context
+from opentelemetry.context import Context
+
+from spancost.counting.owners import FIELDS, overlay
+from spancost.spans import Owner, as_text
+
+_KEY = context.create_key("spancost-owner")
+# Called as a block is entered. An exporter uses this to begin watching spans start.
+on_enter: list[Callable[[], None]] = []
+_is_used = False
+
+
+@contextmanager
+def attribute_to(
+    *,
+    project: str | None = None,
+    agent: str | None = None,
+    session: str | None = None,
+    user: str | None = None,
+    prompt: str | None = None,
+    prompt_version: str | int | None = None,
+    attributes: Mapping[str, str | int] | None = None,
+) -> Iterator[None]:
+    """Attribute every call that starts inside the block. Blocks nest, and the inner one wins.
+
+        with attribute_to(user="u-17", attributes={"tenant": "acme"}):
+            client.chat.completions.create(...)
+
+    It lives in OpenTelemetry's context, so it follows asyncio tasks, and threads that are given the context.
+    """
+    global _is_used
+    _is_used = True
+    for hook in on_enter:
+        hook()
+    fields = dict(zip(FIELDS.values(), (project, agent, session, user, prompt, prompt_version), strict=True))
+    token = context.attach(context.set_value(_KEY, overlay(given() or {}, owner_of({**(attributes or {}), **fields}))))
+    try:
+        yield
+    finally:
+        context.detach(token)
+
+
+def owner_of(fields: Mapping[str, object]) -> Owner:
+    return {as_text(key): text for key, value in fields.items() if value is not None and (text := as_text(str(value)))}
+
+
+def given(parent_context: Context | None = None) -> Owner | None:
+    """What the enclosing blocks say. A context that was made for a span's parent need not hold it."""
+    if not _is_used:
+        return None
+    return cast(Owner | None, (parent_context and parent_context.get(_KEY)) or context.get_current().get(_KEY))

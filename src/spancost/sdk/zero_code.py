@@ -1,0 +1,49 @@
+"""The hook that `opentelemetry-instrument` finds through an entry point."""
+
+from typing import Any
+
+from opentelemetry import trace
+from opentelemetry.context import Context
+from opentelemetry.sdk.trace import ReadableSpan, Span
+
+from spancost.logs import logger
+from spancost.sdk import internals
+from spancost.sdk.exporter import CostSpanExporter
+from spancost.sdk.processor import CostSpanProcessor
+
+
+class Instrumentor:
+    def instrument(self, tracer_provider: object = None, **_: object) -> None:
+        chain = internals.chain_of(tracer_provider or trace.get_tracer_provider())
+        if chain is None:
+            logger.warning("Spans get no cost, because no SDK tracer provider is set up. Install opentelemetry-distro.")
+        elif not any(isinstance(member, _Standby) for member in internals.members(chain)):
+            # The exporting processor is there already, and before SDK 1.40 order matters.
+            internals.put_first(chain, _Standby(chain))
+
+
+class _Standby(CostSpanProcessor):
+    """Steps aside once the program adds a processor or exporter of its own, whose options should hold."""
+
+    def __init__(self, chain: Any) -> None:
+        super().__init__()
+        self._chain, self._is_on = chain, True
+        self._seen: object = None
+
+    def on_start(self, span: Span, parent_context: Context | None = None) -> None:
+        if self._is_on and (processors := internals.processors(self._chain)) is not self._seen:
+            self._seen = processors
+            ours = (CostSpanProcessor, CostSpanExporter)
+            self._is_on = not any(
+                isinstance(each, ours) and each is not self for each in internals.members(self._chain)
+            )
+        if self._is_on:
+            super().on_start(span, parent_context)
+
+    def _on_ending(self, span: Span) -> None:
+        if self._is_on:
+            super()._on_ending(span)
+
+    def on_end(self, span: ReadableSpan) -> None:
+        if self._is_on:
+            super().on_end(span)

@@ -1,0 +1,155 @@
+"""A result as span attributes."""
+
+from collections.abc import Iterable, Sequence
+
+from spancost.backends import PROFILES, Profile
+from spancost.bounded import Memo
+from spancost.charges import AGGREGATE, DUPLICATE, ESTIMATED, ESTIMATED_COUNTS, SOURCE, STATUS, TOTAL, Charge
+from spancost.counting.counter import Sums
+from spancost.counting.owners import FIELDS
+from spancost.counting.totals import Totals
+from spancost.pricing import NANOS_PER_USD, Cost
+from spancost.reading.names import NANODOLLAR_COSTS
+from spancost.reading.subjects import role_of
+from spancost.spans import Added, Attributes, Owner, Span
+
+NOTE = "spancost.note"
+# With these two, repricing can tell what we wrote from what came with the span.
+KEPT, BACKENDS = "spancost.kept", "spancost.backends"
+_LATER_BACKENDS = "spancost.later_backends"
+
+_NANODOLLAR_DETAILS = {
+    "prompt_details.input": "estimated_non_cached_input_cost",
+    "prompt_details.cache_read": "estimated_cache_read_input_cost",
+    "prompt_details.cache_write": "estimated_cache_write_input_cost",
+    "completion_details.reasoning": "estimated_reasoning_output_cost",
+}
+_detail_keys: Memo[str, tuple[str, str | None]] = Memo(
+    lambda detail: (f"llm.cost.{detail}", _NANODOLLAR_DETAILS.get(detail)), 1024
+)
+_NOTHING = Cost(0, 0, 0, {})
+_NOT_COSTS = frozenset({*FIELDS.values(), *ESTIMATED_COUNTS.values()})
+_VERDICT = frozenset(
+    {STATUS, "spancost.duplicate_of", "spancost.duplicate_of_trace", "spancost.model", "spancost.tier"}
+)
+
+
+def write(
+    span: Span, charge: Charge | None, owner: Owner | None, sums: Sums | None, profiles: Sequence[Profile]
+) -> Added:
+    """The attributes to add. None of them is on the span already."""
+    attributes = span.attributes
+    added: Added = {}
+    if charge is not None:
+        if not charge.settled:
+            _write_charge(added, span, charge)
+        if owner:
+            added.update(owner)
+        if profiles:
+            _write_profiles(added, attributes, charge, profiles)
+    if sums is not None:
+        if sums.subtree and role_of(attributes) == "wrapper":
+            _write_totals(added, "spancost.subtree", sums.subtree)
+        if sums.trace and "spancost.trace.calls" not in attributes:
+            _write_totals(added, "spancost.trace", sums.trace)
+            if sums.may_be_partial:
+                added[NOTE] = (
+                    "this trace outlasted the state that is kept, so early calls may be missing from its total"
+                )
+    if not added.keys().isdisjoint(attributes) or (charge and (charge.call.stated or charge.call.invalid)):
+        _yield_to_span(added, attributes, charge)
+    return added
+
+
+def written_costs(attributes: Attributes) -> set[str]:
+    """The keys that repricing removes. A repeat that carries no cost stays a repeat: its first record may be elsewhere."""
+    if STATUS not in attributes:
+        return {key for key in attributes if key.startswith(("spancost.trace.", "spancost.subtree."))}
+    ours = {key for name in profiles_written(attributes) for key in PROFILES[name].keys}
+    keys = {key for key in attributes if key in ours or _is_cost(key) or key.startswith("spancost.")}
+    keys -= {*_texts(attributes.get(KEPT)), *_NOT_COSTS}
+    if attributes[STATUS] in (DUPLICATE, AGGREGATE) and not (TOTAL in keys and attributes[TOTAL]):
+        keys -= {*_VERDICT, KEPT}
+    return keys
+
+
+def profiles_written(attributes: Attributes) -> list[str]:
+    return [name for key in (BACKENDS, _LATER_BACKENDS) for name in _texts(attributes.get(key)) if name in PROFILES]
+
+
+def _write_charge(added: Added, span: Span, charge: Charge) -> None:
+    call, cost = charge.call, charge.cost
+    added[STATUS] = charge.status
+    if charge.match is not None:
+        added["spancost.model"] = charge.match.id
+        added["spancost.tier"] = charge.match.tier
+    if charge.note and charge.status != AGGREGATE:
+        added[NOTE] = charge.note
+    if charge.first is not None:
+        added["spancost.duplicate_of"] = f"{charge.first[1]:016x}"
+        if charge.first[0] != span.key[0]:
+            added["spancost.duplicate_of_trace"] = f"{charge.first[0]:032x}"
+    if call.stated and charge.status in (DUPLICATE, AGGREGATE) and TOTAL in span.attributes:
+        added[NOTE] = f"this span came with {TOTAL}, which repeats the cost of other spans"
+    elif cost is not None:
+        added[SOURCE] = charge.source
+        _write_cost(added, cost)
+        if call.estimated:
+            added[ESTIMATED] = True
+    if call.counted_from_text:
+        added.update({key: call.usage.get(side, 0) for side, key in ESTIMATED_COUNTS.items()})
+
+
+def _write_cost(added: Added, cost: Cost) -> None:
+    added[TOTAL] = cost.total / NANOS_PER_USD
+    added["estimated_total_cost"] = cost.total
+    if cost.prompt is not None:
+        added["llm.cost.prompt"] = cost.prompt / NANOS_PER_USD
+        added["estimated_input_cost"] = cost.prompt
+    if cost.completion is not None:
+        added["llm.cost.completion"] = cost.completion / NANOS_PER_USD
+        added["estimated_output_cost"] = cost.completion
+    for detail, nanos in cost.details.items():
+        usd_key, nanos_key = _detail_keys[detail]
+        added[usd_key] = nanos / NANOS_PER_USD
+        if nanos_key:
+            added[nanos_key] = nanos
+
+
+def _write_totals(added: Added, prefix: str, totals: Totals) -> None:
+    if totals.costs:
+        added[f"{prefix}.cost"] = totals.nanos / NANOS_PER_USD
+    added[f"{prefix}.calls"] = totals.calls
+    added[f"{prefix}.unpriced_calls"] = max(totals.unpriced, 0)
+    added[f"{prefix}.input_tokens"] = totals.input
+    added[f"{prefix}.output_tokens"] = totals.output
+
+
+def _write_profiles(added: Added, attributes: Attributes, charge: Charge, profiles: Sequence[Profile]) -> None:
+    is_repeat = charge.status in (DUPLICATE, AGGREGATE)
+    names = []
+    for profile in profiles:
+        cost = charge.cost or (_NOTHING if is_repeat and profile.prices_spans else None)
+        if profile.hides_descendants:
+            cost = charge.branch or cost
+        if cost is not None and added.keys().isdisjoint(profile.keys) and attributes.keys().isdisjoint(profile.keys):
+            added.update(profile.attributes(cost, charge.source))
+            names.append(profile.name)
+    if names:
+        # A span that was priced elsewhere may have the usual key already, and we change no attribute.
+        added[BACKENDS if BACKENDS not in attributes else _LATER_BACKENDS] = tuple(names)
+
+
+def _yield_to_span(added: Added, attributes: Attributes, charge: Charge | None) -> None:
+    for key in added.keys() & attributes.keys():
+        del added[key]
+    if charge and not charge.settled and (kept := tuple(key for key in attributes if _is_cost(key))[:64]):
+        added[KEPT] = kept
+
+
+def _is_cost(key: str) -> bool:
+    return key.startswith("llm.cost.") or key in NANODOLLAR_COSTS
+
+
+def _texts(value: object) -> Iterable[str]:
+    return [item for item in value if isinstance(item, str)] if isinstance(value, list | tuple) else ()
