@@ -34,7 +34,7 @@ def load(path: str, schema: type[Model], warnings: list[str]) -> Model:
             data = file.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
             raise ValueError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
-        document = _parse(_decode(data, path, warnings), os.path.splitext(path)[1].lower())
+        document = _parse(decode(data, path, warnings), os.path.splitext(path)[1].lower())
         _check_size(document)
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
@@ -80,7 +80,7 @@ def _place(document: Any, steps: Iterable[int | str]) -> str:
     return place.removesuffix(": ")
 
 
-def _decode(data: bytes, path: str, warnings: list[str]) -> str:
+def decode(data: bytes, path: str, warnings: list[str]) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -119,7 +119,7 @@ _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class _Loader(_SafeLoader):  # type: ignore[misc]
-    """Leaves every scalar as text, for the schema to read: YAML would take 010 for 8, 1:30 for 90 and `no` for false."""
+    """Leaves scalars as text, for the schema to read: YAML would take 010 for 8, 1:30 for 90 and `no` for false."""
 
     yaml_implicit_resolvers = {  # noqa: RUF012
         first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]

@@ -103,7 +103,7 @@ class _Settings:
         value = self.value(name)
         if not isinstance(value, str | os.PathLike | None):
             raise ConfigError(f"{self.label(name)}: should be a path, not {type(value).__name__}")
-        return value and os.fsdecode(value)
+        return os.fsdecode(value) if value else None
 
     def names(self, name: str) -> list[str]:
         value = self.value(name) or ()

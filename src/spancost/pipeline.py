@@ -94,17 +94,23 @@ class Pipeline:
             results[at] = self.end(spans[at])
         return results
 
-    def owner_under(self, key: SpanKey | None, resource: Attributes) -> Owner:
-        """Whose spend a call would be if it began now, below that span."""
+    def essentials(self, attributes: Attributes) -> Attributes:
+        """All that the path would read of a span, for those who must store it first."""
+        if _may_be_call(attributes):
+            return attributes
+        return {key: attributes[key] for key in self._telling_keys.intersection(attributes)}
+
+    def owner_under(self, key: SpanKey, resource: Attributes | None) -> Owner:
+        """Whose spend a call would be if it began now, below that span. The resource defaults to the last one seen."""
         with self._lock:
-            return self._owners.resolve(key and self._tree.find(key), resource)
+            return self._owners.resolve(self._tree.find(key), resource)
 
     def flush(self, seconds: float) -> bool:
         return all([sink.flush(seconds) for sink in self.sinks])  # noqa: C419 (every sink must be asked)
 
     def close(self) -> None:
         self.prices.close()
-        for sink in self.sinks:
+        for sink in reversed(self.sinks):  # budgets use the ledger until they are closed
             sink.close()
 
     def _price(self, span: Span) -> Charge | None:

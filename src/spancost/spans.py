@@ -1,6 +1,6 @@
 """A span as the path sees it: plain values, whichever way it came in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ class Span:
     start: int  # Unix nanoseconds
     end: int
     failed: bool
+    backends: Sequence[str] = ()  # profiles that it had before repricing, and gets again
 
 
 def as_text(value: object) -> str:

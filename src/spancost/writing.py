@@ -45,6 +45,8 @@ def write(
             _write_charge(added, span, charge)
         if owner:
             added.update(owner)
+        if span.backends:
+            profiles = [PROFILES[name] for name in dict.fromkeys((*span.backends, *(each.name for each in profiles)))]
         if profiles:
             _write_profiles(added, attributes, charge, profiles)
     if sums is not None:
@@ -62,7 +64,7 @@ def write(
 
 
 def written_costs(attributes: Attributes) -> set[str]:
-    """The keys that repricing removes. A repeat that carries no cost stays a repeat: its first record may be elsewhere."""
+    """The keys that repricing removes. A repeat with no cost stays one, since its first record may be elsewhere."""
     if STATUS not in attributes:
         return {key for key in attributes if key.startswith(("spancost.trace.", "spancost.subtree."))}
     ours = {key for name in profiles_written(attributes) for key in PROFILES[name].keys}

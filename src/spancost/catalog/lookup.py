@@ -74,6 +74,9 @@ class Catalog:
     def knows_provider(self, name: str) -> bool:
         return name in self._listed or name in providers.LOCAL or any(shelf.models(name) for shelf in self._users)
 
+    def users_definitions(self) -> list[Definition]:
+        return [definition for shelf in self._users for definition in shelf]
+
     def definitions(self) -> Iterator[tuple[Definition, Origin]]:
         """Every definition in force."""
         seen: set[str] = set()

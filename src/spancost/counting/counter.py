@@ -56,7 +56,7 @@ class Counter:
         below = node.below and node.below.times(1)
         # A trace can enter a process more than once, so only its true root speaks for all of it.
         whole = trace if trace and span.parent is None else below
-        return whole and Sums(below, whole, trace is not None and span.start < trace.blind_until)
+        return Sums(below, whole, trace is not None and span.start < trace.blind_until) if whole else None
 
     def _settle(self, span: Span, node: Node, charge: Charge) -> None:
         if charge.status == AGGREGATE or (node.below and _sums_up(charge, node.below)):

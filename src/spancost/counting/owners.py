@@ -62,7 +62,7 @@ class Owners:
             return None
         return {field: text for key, field in self._rows[present] if (text := as_text(attributes.get(key)))}
 
-    def resolve(self, node: Node | None, resource: Attributes) -> Owner:
+    def resolve(self, node: Node | None, resource: Attributes | None) -> Owner:
         """`attribute_to` outranks the span's attributes, then come its ancestors', then the resource's."""
         near: list[Node] = []
         while node is not None and len(near) < _FRESH_LEVELS:
@@ -94,9 +94,9 @@ class Owners:
             owner = node.inherited = self._apply(owner, node)
         return owner
 
-    def _of_resource(self, resource: Attributes) -> Owner:
+    def _of_resource(self, resource: Attributes | None) -> Owner:
         last, owner = self._last_resource
-        if last is not resource:
+        if last is not resource and resource is not None:
             service = as_text(resource.get("service.name"))
             owner = ({FIELDS["project"]: service} if service else {}) | (self.read(resource) or {})
             self._last_resource = (resource, owner)

@@ -57,6 +57,12 @@ def plain(span: Any) -> Span:
     )
 
 
+def resource_of(span: object) -> Attributes | None:
+    """None for a span that is not recording."""
+    attributes = getattr(getattr(span, "_resource", None), "_attributes", None)
+    return getattr(attributes, "_dict", attributes)
+
+
 def with_attributes(span: ReadableSpan, added: Added) -> ReadableSpan:
     """A copy, since other exporters hold the same span. It keeps events, links, status and dropped counts."""
     attributes = BoundedAttributes()

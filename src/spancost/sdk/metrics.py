@@ -1,4 +1,4 @@
-"""Cost and token metrics. Sums are kept here and read at collection, since an SDK counter's `add` costs as much as a span."""
+"""Cost and token metrics. Sums are kept here and read at collection, since an SDK counter's `add` is slow."""
 
 import threading
 import weakref

@@ -1,0 +1,74 @@
+"""`spancost coverage`"""
+
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from spancost.cli.shared import AsJson, Files, Prices, file_pipeline, near_names
+from spancost.cli.terminal import complain, say, show, show_json
+from spancost.formats import Table
+from spancost.logs import logger
+from spancost.otlp.coverage import Coverage
+from spancost.otlp.enrich import Enricher
+from spancost.otlp.files import CutOff, read_requests
+
+_MAX_SUGGESTED = 50
+
+
+def coverage(
+    files: Files,
+    prices: Prices = None,
+    fail: Annotated[bool, typer.Option("--fail", help="Exit with 3 if a call's model has no price.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show which models in some traces have a price, and how to add the rest."""
+    with closing(pipeline := file_pipeline(prices=prices, backends=())):
+        pipeline.sinks.append(found := Coverage())
+        logger.disabled = True  # the table says all that the warnings about unknown models would
+        enricher = Enricher(pipeline, reprice=True)
+        for path in files:
+            try:
+                for request in read_requests(path):
+                    enricher.enrich(request)
+            except CutOff as error:
+                complain(f"{error}; the rest is used")
+    lines = found.lines()
+    unmatched = [line for line in lines if line.definition is None and line.model][:_MAX_SUGGESTED]
+    near = {line.model: near_names(pipeline.prices.catalog, line.model, line.provider) for line in unmatched}
+    if as_json:
+        show_json([asdict(line) | {"near": near.get(line.model, [])} for line in lines])
+    else:
+        rows = [
+            (
+                line.provider,
+                line.model or "(no model)",
+                line.definition or "none",
+                line.origin or "",
+                f"{line.calls:,}",
+                f"{line.priced:,}",
+            )
+            for line in lines
+        ]
+        note = f"{sum(line.priced for line in lines):,} of {sum(line.calls for line in lines):,} calls have a cost."
+        show(Table("", ("Provider", "Model", "Definition", "Whose", "Calls", "Priced"), rows, note, words=4))
+        _show_snippet(near)
+    if fail and any(line.unknown for line in lines):
+        raise typer.Exit(3)
+
+
+def _show_snippet(near: dict[str, Sequence[str]]) -> None:
+    if not near:
+        return
+    say()
+    say("# For a price file. Fill in USD per million tokens, or if a name is another model's, use an alias instead.")
+    say("models:")
+    for model, names in near.items():
+        say(f"  - model: {json.dumps(model)}" + f"  # near: {', '.join(names)}" * bool(names))
+        say("    prices: {input: FILL_IN, output: FILL_IN}")
+    say("# aliases:")
+    for model, names in near.items():
+        say(f"#   {json.dumps(model)}: {names[0] if names else 'PROVIDER/MODEL'}")

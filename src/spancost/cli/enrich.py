@@ -1,0 +1,33 @@
+"""`spancost enrich`"""
+
+import json
+from contextlib import closing
+
+from spancost.cli.shared import Backends, Carry, EstimateUsage, Files, Merge, Prices, Reprice, file_pipeline
+from spancost.otlp.enrich import Enricher
+from spancost.otlp.files import read_requests
+
+
+def enrich(
+    files: Files,
+    prices: Prices = None,
+    reprice: Reprice = False,
+    backends: Backends = None,
+    carry: Carry = None,
+    merge_duplicates: Merge = None,
+    estimate_usage: EstimateUsage = None,
+) -> None:
+    """Price OTLP files. Prints OTLP JSON Lines, one line for each request."""
+    pipeline = file_pipeline(
+        prices=prices,
+        backends=backends or None,
+        carry=carry or None,
+        merge_duplicates=merge_duplicates,
+        estimate_usage=estimate_usage,
+    )
+    with closing(pipeline):
+        enricher = Enricher(pipeline, reprice)
+        for path in files:
+            for request in read_requests(path):
+                enricher.enrich(request)
+                print(json.dumps(request.document, separators=(",", ":")), flush=path == "-")

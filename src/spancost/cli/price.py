@@ -1,0 +1,133 @@
+"""`spancost price`"""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Annotated, Any
+
+import typer
+
+from spancost.catalog.live import LivePrices
+from spancost.catalog.lookup import Match
+from spancost.catalog.shelves import built_in
+from spancost.charges import assess
+from spancost.cli.shared import AsJson, Prices, Provider, find
+from spancost.cli.terminal import say, show, show_json
+from spancost.errors import ConfigError
+from spancost.formats import Table, exact_usd
+from spancost.pricing import FEES, NANOS_PER_USD, PARTS, TOKEN_TYPES, Usage, split
+from spancost.reading.call import Call, Subject
+from spancost.reading.counts import MAX_COUNT, normalise, to_count
+from spancost.reading.layout import custom_count
+from spancost.reading.payloads import served_tier
+from spancost.reading.producers import traits_of
+from spancost.spend.report.query import time_of
+
+
+def _count(name: str, meaning: str) -> Any:
+    return typer.Option(name, min=0, max=MAX_COUNT, metavar="N", help=meaning, show_default=False)
+
+
+def price(
+    model: Annotated[str, typer.Argument(metavar="MODEL")],
+    input_tokens: Annotated[int, _count("--input", "Input tokens, with cached ones.")] = 0,
+    output_tokens: Annotated[int, _count("--output", "Output tokens, with reasoning.")] = 0,
+    provider: Provider = None,
+    cache_read: Annotated[int, _count("--cache-read", "Of the input, read from the cache.")] = 0,
+    cache_write: Annotated[int, _count("--cache-write", "Of the input, written to the cache.")] = 0,
+    cache_write_1h: Annotated[int, _count("--cache-write-1h", "Of the writes, kept for an hour.")] = 0,
+    reasoning: Annotated[int, _count("--reasoning", "Of the output, reasoning.")] = 0,
+    total: Annotated[int, _count("--total", "The reported total, which shows if parts were counted on top.")] = 0,
+    web_search: Annotated[int, _count("--web-search", "Searches.")] = 0,
+    tokens: Annotated[
+        list[str] | None, typer.Option(metavar="TYPE=N", help="Another type, as in input_audio=500.")
+    ] = None,
+    service_tier: Annotated[str, typer.Option(metavar="TIER", help="Such as flex, priority or batch.")] = "",
+    at: Annotated[str, typer.Option(metavar="TIME", help="When the call began, in UTC.")] = "now",
+    explain: Annotated[bool, typer.Option("--explain", help="Show the match, the rates and the arithmetic.")] = False,
+    prices: Prices = None,
+    as_json: AsJson = False,
+) -> None:
+    """Price one call."""
+    live = LivePrices(prices)
+    match = find(live, model, provider)
+    counts = {"input": input_tokens, "output": output_tokens, "cache_read": cache_read, "cache_write": cache_write}
+    counts |= {"cache_write_1h": cache_write_1h, "reasoning": reasoning, "total": total, "web_search": web_search}
+    usage = {name: count for name, count in (counts | dict(map(_typed_count, tokens or ()))).items() if count}
+    note = normalise(usage, traits := traits_of("", match.id, frozenset()))
+    subject = Subject((match.via,), (), "", "call", traits, frozenset())
+    time = int(time_of(at, "--at", datetime.now(UTC)).timestamp()) * 10**9
+    charge = assess(call := Call(subject, usage or {"input": 0}, served_tier(service_tier), note=note), match, time)
+    if (cost := charge.cost) is None:
+        raise ConfigError(charge.note)
+    reasons = _explanation(match, call.usage, time, call.service_tier, live)
+    if as_json:
+        sides = {"total_usd": cost.total, "input_usd": cost.prompt or 0, "output_usd": cost.completion or 0}
+        document = {name: nanos / NANOS_PER_USD for name, nanos in sides.items()} | {"total_nanodollars": cost.total}
+        details = {detail: nanos / NANOS_PER_USD for detail, nanos in cost.details.items()}
+        about = {"model": match.id, "tier": match.tier, "details_usd": details, "note": charge.note or None}
+        show_json(document | about | ({"explanation": reasons} if explain else {}))
+        return
+    say(f"${exact_usd(cost.total)} for {match.id} ({match.tier})")
+    if explain:
+        _show_explanation(reasons)
+    else:
+        show(Table("", ("Part", "USD"), [(detail, exact_usd(nanos)) for detail, nanos in cost.details.items()]))
+    if charge.note:
+        say(f"Note: {charge.note}.")
+
+
+def _typed_count(pair: str) -> tuple[str, int]:
+    name, _, text = pair.lower().partition("=")
+    side, _, kind = name.partition("_")
+    is_type = name in (*TOKEN_TYPES, *FEES) or custom_count(f"gen_ai.usage.{side}_tokens.{kind}") == name
+    if not is_type or (count := to_count(text)) is None:
+        raise ConfigError(f"--tokens: {pair!r} is not TYPE=N, with a type such as input_audio or output_image")
+    return name, count
+
+
+def _explanation(match: Match, usage: Usage, time: int, tier: str, live: LivePrices) -> dict[str, Any]:
+    tariff, definition = match.tariff, match.definition
+    rates = tariff.rates(time, usage.get("input", 0), tier)
+    lines = []
+    for name, count in (split(usage) | ({"request": 1} if rates.per_request else {})).items():
+        attos = Decimal(rates.of[name][0])
+        rate_of = next((key for key in (name, *PARTS[name].fallbacks) if key in rates.listed), None)
+        rate, usd = attos.scaleb(-18 if name in FEES else -12), (count * attos).scaleb(-18)
+        if count:
+            lines.append({"type": name, "count": count, "rate": float(rate), "rate_of": rate_of, "usd": float(usd)})
+    return {
+        "name": match.via,
+        "alias_of": live.catalog.own.aliases.get(match.via),
+        "definition": match.id,
+        "origin": match.origin,
+        "source": definition.get("source"),
+        "date": definition.get("date", built_in().date if match.origin == "built-in" else None),
+        "rules": tariff.rules_applied(time, usage.get("input", 0), tier),
+        "adjustment_percent": float((tariff.factor - 1) * 100),
+        "arithmetic": lines,
+    }
+
+
+def _show_explanation(reasons: dict[str, Any]) -> None:
+    alias = f", an alias of {reasons['alias_of']}," if reasons["alias_of"] else ""
+    rules = [
+        ", ".join(f"{key} {value}" for key, value in rule.items() if key not in ("prices", "fees"))
+        for rule in reasons["rules"]
+    ]
+    facts = [
+        ("Match", f"{reasons['name']}{alias} is {reasons['definition']} ({reasons['origin']})"),
+        ("Rates", f"from {reasons['source']}, {'as of ' + reasons['date'] if reasons['date'] else 'undated'}"),
+        *(("Rule", rule) for rule in rules or ["none applies"]),
+        *([("Adjustment", f"{percent:+g}%, in the rates below")] if (percent := reasons["adjustment_percent"]) else []),
+    ]
+    show(Table("", ("", ""), facts, words=2))
+    rows = [
+        (
+            line["type"] + f" (at the rate of {line['rate_of'] or 'nothing'})" * (line["rate_of"] != line["type"]),
+            f"{line['count']:,}",
+            f"x ${Decimal(str(line['rate'])):f} {'each' if line['type'] in FEES else 'per million'}",
+            f"= ${Decimal(str(line['usd'])):f}",
+        )
+        for line in reasons["arithmetic"]
+    ]
+    show(Table("Arithmetic", ("Type", "Count", "Rate", "Cost"), rows))

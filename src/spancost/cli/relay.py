@@ -1,0 +1,76 @@
+"""`spancost relay`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from spancost.cli.shared import Backends, Carry, EstimateUsage, Merge, Prices
+from spancost.errors import require
+from spancost.options import Options
+
+
+def _option(metavar: str, meaning: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=meaning, **more)
+
+
+def relay(
+    http: Annotated[
+        str | None, _option("HOST:PORT", "Listen for OTLP/HTTP. With neither flag: 127.0.0.1:4318.")
+    ] = None,
+    grpc: Annotated[
+        str | None, _option("HOST:PORT", "Listen for OTLP/gRPC. With neither flag: 127.0.0.1:4317.")
+    ] = None,
+    forward: Annotated[
+        str | None, _option("URL", "The backend: http(s):// or grpc(s)://. Else OTEL_EXPORTER_OTLP_*.")
+    ] = None,
+    protocol: Annotated[
+        str | None, _option("NAME", "Forward by grpc or http/protobuf. Port 4317 implies grpc.")
+    ] = None,
+    header: Annotated[list[str] | None, _option("NAME=VALUE", "A header for the backend.")] = None,
+    pass_header: Annotated[
+        list[str] | None, _option("NAME", "Pass this header of the sender's on to the backend.")
+    ] = None,
+    gzip: Annotated[bool | None, typer.Option("--gzip/--no-gzip", help="Compress what is forwarded.")] = None,
+    timeout: Annotated[
+        float | None, _option("SECONDS", "How long to wait for the backend. Default: 10.", min=0.001)
+    ] = None,
+    forward_ca: Annotated[str | None, _option("FILE", "Certificates to trust for the backend.")] = None,
+    token: Annotated[
+        str | None, _option("TEXT", "A bearer token that senders need.", envvar="SPANCOST_RELAY_TOKEN")
+    ] = None,
+    tls_cert: Annotated[str | None, _option("FILE", "Listen with TLS: the certificate.")] = None,
+    tls_key: Annotated[str | None, _option("FILE", "Listen with TLS: its key.")] = None,
+    max_body: Annotated[int, _option("MIB", "The largest body, also after unpacking.", min=1, max=2047)] = 64,
+    max_requests: Annotated[int, _option("N", "Requests in flight, beyond which senders must retry.", min=1)] = 64,
+    ledger: Annotated[str | None, _option("PATH|URL", "Record each call in SQLite or PostgreSQL.")] = None,
+    budgets: Annotated[str | None, _option("FILE", "Budgets to alert on.")] = None,
+    refresh: Annotated[list[str] | None, _option("SOURCE", "Keep prices fresh from this source.")] = None,
+    prices: Prices = None,
+    backends: Backends = None,
+    carry: Carry = None,
+    merge_duplicates: Merge = None,
+    estimate_usage: EstimateUsage = None,
+) -> None:
+    """Take OTLP, price its spans and forward it."""
+    for module in ("aiohttp", "grpc", "opentelemetry.proto", "opentelemetry.exporter.prometheus"):
+        require(module, "relay")
+    from spancost.otlp.relay.serve import serve
+    from spancost.otlp.relay.settings import ForwardFlags, Listening, address_of
+
+    if not (http or grpc):
+        http, grpc = "127.0.0.1:4318", "127.0.0.1:4317"
+    listening = Listening(
+        address_of(http, "--http") if http else None,
+        address_of(grpc, "--grpc") if grpc else None,
+        token and token.strip(),
+        tls_cert,
+        tls_key,
+        tuple(name.strip().lower() for name in pass_header or ()),
+        max_body << 20,
+        max_requests,
+    )
+    options = Options(prices=prices, ledger=ledger, budgets=budgets, merge_duplicates=merge_duplicates)
+    options |= Options(
+        backends=backends or None, carry=carry or None, refresh=refresh or None, estimate_usage=estimate_usage
+    )
+    serve(listening, ForwardFlags(forward, protocol, header or (), gzip, timeout, forward_ca), options)

@@ -1,0 +1,159 @@
+"""`spancost report`"""
+
+import math
+import os
+import sys
+from contextlib import ExitStack, closing, redirect_stdout
+from datetime import datetime
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, file_pipeline
+from spancost.cli.terminal import complain, progress_bar, say, show, show_json
+from spancost.errors import ConfigError, require
+from spancost.formats import Table
+from spancost.pricing import NANOS_PER_USD
+from spancost.spend.periods import zone_of
+from spancost.spend.report import wording
+from spancost.spend.report.query import Query, filters_of, keys_of, time_of
+
+if TYPE_CHECKING:
+    from spancost.spend.report.summary import Summary
+
+_KEYS = "model, provider, project, agent, session, user, prompt, version, tier, token_type, day, month or an attribute"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    HTML = "html"
+
+
+class BudgetPeriod(StrEnum):
+    MONTH = "month"
+    ALL = "all"
+
+
+def report(
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Ledgers and OTLP files, priced or not.")],
+    by: Annotated[list[str] | None, typer.Option(metavar="KEY", help=f"{_KEYS}. With a comma, two crossed.")] = None,
+    form: Annotated[
+        Format | None, typer.Option("--format", case_sensitive=False, help="Default: by --output, or table.")
+    ] = None,
+    output: Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-12-01, 7d or 'last month'.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="A day or month is included whole.")] = None,
+    timezone: Annotated[str, typer.Option("--timezone", "--tz", metavar="ZONE", help="For filters and days.")] = "UTC",
+    where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only such calls.")] = None,
+    min_cost: Annotated[float, typer.Option(min=0, max=1e6, metavar="USD", help="Only calls that cost this much.")] = 0,
+    top: Annotated[int, typer.Option(min=0, metavar="N", help="Lines in each table; 0 for all. CSV has all.")] = 10,
+    compare: Annotated[list[str] | None, typer.Option(metavar="[FROM=]MODEL", help="Reprice under this model.")] = None,
+    budget: Annotated[
+        float | None, typer.Option(min=0, max=1e12, metavar="USD", help="Say when this runs out.")
+    ] = None,
+    budget_period: Annotated[BudgetPeriod, typer.Option(help="What --budget covers.")] = BudgetPeriod.MONTH,
+    title: Annotated[str, typer.Option(help="The page's heading.")] = "LLM cost report",
+    prices: Prices = None,
+    reprice: Reprice = False,
+    carry: Carry = None,
+    merge_duplicates: Merge = None,
+    estimate_usage: EstimateUsage = None,
+) -> None:
+    """Show where the money went."""
+    from spancost.spend.report.sources import read_rows
+    from spancost.spend.report.spool import Spool
+    from spancost.spend.report.summary import Summary
+
+    suffix = os.path.splitext(output or "")[1].lower()[1:]
+    form = form or next((each for each in Format if each.value == suffix), Format.TABLE)
+    if form is Format.HTML:
+        require("plotly", "report")
+    if math.isnan(min_cost + (budget or 0)):
+        raise ConfigError("--min-cost and --budget should be numbers")
+    if (
+        output
+        and os.path.exists(output)
+        and any(os.path.exists(each) and os.path.samefile(each, output) for each in sources)
+    ):
+        raise ConfigError(f"--output: {output} is one of the sources")
+    query = _period(timezone, since, until)
+    query.by = list(dict.fromkeys(keys_of(each) for each in by or (["project"] if form is Format.CSV else ())))
+    query.where, query.min_nanos, query.top = filters_of(where or ()), round(min_cost * NANOS_PER_USD), top
+    query.compare, query.budget, query.is_budget_monthly = compare or (), budget, budget_period is BudgetPeriod.MONTH
+
+    carried = [*(carry or [os.environ.get("SPANCOST_CARRY", "")]), *query.carried_keys]
+    pipeline = file_pipeline(
+        prices=prices, backends=(), carry=carried, merge_duplicates=merge_duplicates, estimate_usage=estimate_usage
+    )
+    warnings: list[str] = []
+    with closing(pipeline), closing(Summary(query, pipeline.prices.catalog)) as summary, ExitStack() as stack:
+        with progress_bar() as progress:
+            summary.add_all(
+                read_rows(sources, Spool(pipeline, reprice), summary.timeline.earliest_ns, warnings, progress)
+            )
+        document = summary.document(warnings, with_breakdowns=form is not Format.CSV)
+        for warning in warnings:
+            complain(f"warning: {warning}")
+        if output:
+            try:
+                # With a byte-order mark, Excel reads the file as UTF-8.
+                file = open(output, "w", encoding="utf-8-sig" if form is Format.CSV else "utf-8")  # noqa: SIM115
+            except OSError as error:
+                raise ConfigError(f"{output}: {error.strerror}") from None
+            stack.enter_context(redirect_stdout(stack.enter_context(file)))
+        elif form is not Format.TABLE and hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        _write(form, summary, document, title)
+
+
+def _period(timezone: str, since: str | None, until: str | None) -> Query:
+    try:
+        zone = zone_of(timezone)
+    except ValueError as error:
+        raise ConfigError(f"--timezone: {error}") from None
+    query = Query(zone, now := datetime.now(zone))
+    query.since = time_of(since, "--since", now).astimezone(zone) if since else None
+    query.until = time_of(until, "--until", now, is_end=True).astimezone(zone) if until else None
+    if query.since and query.until and query.since >= query.until:
+        raise ConfigError(
+            f"--since ({query.since:%Y-%m-%d %H:%M}) is not before --until ({query.until:%Y-%m-%d %H:%M})"
+        )
+    return query
+
+
+def _write(form: Format, summary: "Summary", document: dict[str, Any], title: str) -> None:
+    if form is Format.JSON:
+        show_json(document)
+    elif form is Format.CSV:
+        from spancost.spend.report.spreadsheet import write_csv
+
+        write_csv(summary, document, sys.stdout)
+    elif form is Format.HTML:
+        from spancost.spend.report.page import render_page
+
+        sys.stdout.write(render_page(document, title, keep_empty=bool(summary.query.by)))
+    else:
+        _show_tables(document, is_narrowed=bool(summary.query.by))
+
+
+def _show_tables(document: dict[str, Any], is_narrowed: bool) -> None:
+    say(wording.scope(document))
+    if wording.is_empty(document):
+        say(wording.EMPTY)
+        return
+    show(Table("Summary", ("", "", ""), wording.headlines(document), words=3))
+    for table in wording.breakdowns(document, keep_empty=is_narrowed):
+        show(table)
+    show(wording.unpriced(document))
+    if not is_narrowed:
+        show(wording.over_time(document))
+        show(wording.calls("Most expensive calls", document["top_calls"]))
+        for number, line in enumerate(document["top_traces"][:3], 1):
+            table = wording.trace(line)
+            show(table._replace(title=f"Most expensive trace {number}: {table.title}"))
+    show(Table("Forecast", (), (), " ".join(wording.forecast_sentences(document))))
+    for table in (wording.unusual_days(document), wording.savings(document), wording.efficiency(document)):
+        show(table)

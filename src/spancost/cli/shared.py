@@ -1,0 +1,66 @@
+"""Options and look-ups that several commands have."""
+
+import difflib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Unpack
+
+import typer
+
+from spancost.catalog.definitions import id_of
+from spancost.catalog.live import LivePrices
+from spancost.catalog.lookup import Catalog, Match
+from spancost.catalog.providers import home_of
+from spancost.catalog.spellings import stem
+from spancost.errors import ConfigError
+from spancost.options import Options, build_pipeline
+
+if TYPE_CHECKING:
+    from spancost.pipeline import Pipeline
+
+Prices = Annotated[str | None, typer.Option(envvar="SPANCOST_PRICES", metavar="FILE", help="Your own price file.")]
+Provider = Annotated[str | None, typer.Option(metavar="NAME", help="Who serves the model, if its name does not say.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="OTLP JSON, JSON Lines or protobuf; - is standard input.")
+]
+Backends = Annotated[
+    list[str] | None, typer.Option("--backend", "--backends", metavar="NAME", help="Also write a backend's names.")
+]
+Carry = Annotated[list[str] | None, typer.Option(metavar="ATTRIBUTE", help="Carry an attribute down to each call.")]
+Merge = Annotated[
+    bool | None, typer.Option("--merge-duplicates/--no-merge-duplicates", help="Count a repeated call once.")
+]
+EstimateUsage = Annotated[
+    bool | None, typer.Option("--estimate-usage", help="Count the messages of calls with no usage.")
+]
+Reprice = Annotated[bool, typer.Option("--reprice", help="Replace the costs that spancost wrote earlier.")]
+
+
+def file_pipeline(**options: Unpack[Options]) -> "Pipeline":
+    """Reading old traces must not feed a ledger or budgets that the environment names, nor use the network."""
+    return build_pipeline(False, **(Options(ledger="", budgets=(), refresh=(), refresh_interval=0) | options))
+
+
+def find(prices: LivePrices, model: str, provider: str | None) -> Match:
+    if match := prices.catalog.named(model, provider):
+        return match
+    near = near_names(prices.catalog, model, provider)
+    hint = f" Near names: {', '.join(near)}." if near else ""
+    raise ConfigError(f"no price is known for {model[:200]!r}.{hint} Add one with a price file (--prices).")
+
+
+def near_names(catalog: Catalog, model: str, provider: str | None) -> Sequence[str]:
+    """Suggestions for a person. Pricing itself never goes by likeness."""
+    by_stem: dict[str, list[str]] = {}
+    for definition, _ in catalog.definitions():
+        by_stem.setdefault(stem(definition["model"].lower()), []).append(id_of(definition))
+    wanted = stem(model.lower()[:120])
+    inside = sorted((each for each in by_stem if len(each) > 4 and each in wanted), key=len, reverse=True)[:1]
+    stems = list(dict.fromkeys([*inside, *difflib.get_close_matches(wanted, by_stem, n=3, cutoff=0.7)]))[:3]
+    return [
+        min(
+            by_stem[each],
+            key=lambda id: (id.partition("/")[0] != provider, id.partition("/")[0] != home_of(each), len(id)),
+        )
+        for each in stems
+    ]

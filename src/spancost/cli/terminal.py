@@ -1,0 +1,72 @@
+"""Printing. Whatever comes from a span or a file is shown as text, never as markup or escape codes."""
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from spancost.formats import Table, visible
+
+_BAR_WIDTH = 16
+_PIPE_WIDTH = 240
+
+
+def say(text: str = "") -> None:
+    print(visible(text))
+
+
+def complain(text: str) -> None:
+    for line in text.split("\n"):
+        print(f"spancost: {visible(line)}", file=sys.stderr)
+
+
+class LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(self.format(record))
+
+
+def show_json(document: object) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def show(table: Table) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+    if table.title and (table.rows or table.note):
+        console.print(Text(f"\n{visible(table.title)}", style="bold"), soft_wrap=True)
+    if table.rows:
+        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(table.headings))
+        for at, heading in enumerate(table.headings):
+            is_word = at < table.words
+            grid.add_column(
+                Text(visible(heading)), justify="left" if is_word else "right", overflow="fold", no_wrap=not is_word
+            )
+        has_bars = bool(table.bars) and console.encoding.startswith("utf")
+        if has_bars:
+            grid.add_column(style="blue")
+        for at, row in enumerate(table.rows):
+            bar = ["█" * round(table.bars[at] * _BAR_WIDTH)] if has_bars else []
+            grid.add_row(*(Text(visible(cell)) for cell in (*row, *bar)))
+        console.print(grid)
+    if table.note:
+        console.print(Text(visible(table.note), style="dim"), soft_wrap=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
+    """On standard error, and only if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+        yield lambda doing, done, total: bar.update(task, description=visible(doing), completed=done, total=total)

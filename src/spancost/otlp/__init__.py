@@ -1,0 +1,1 @@
+"""OTLP from outside the process: files, and the relay."""

@@ -1,0 +1,129 @@
+"""Spans in OTLP/JSON. The request stays the parsed document, so that nothing we do not know of is lost."""
+
+import base64
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from spancost.otlp.batches import ERROR_CODE, is_local_root, some_id
+from spancost.spans import Added, Span
+
+Document = dict[str, Any]
+
+ID_BYTES = {"traceId": 16, "spanId": 8, "parentSpanId": 8}
+_ENUMS = {"STATUS_CODE_ERROR": ERROR_CODE, "SPAN_KIND_SERVER": 2, "SPAN_KIND_CONSUMER": 5}
+_KINDS = {str: "stringValue", bool: "boolValue", float: "doubleValue"}
+_BASE64 = {8: re.compile(r"[\w+/-]{11}=", re.ASCII), 16: re.compile(r"[\w+/-]{22}==", re.ASCII)}
+_HEX = re.compile(r"[0-9a-fA-F]*")
+
+
+def spans_of(request: Document) -> list[tuple[Document, Span]]:
+    """Each span's part of the document, and its plain form. Raises ValueError if the document is not OTLP."""
+    try:
+        return list(_walk(request))
+    except (TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise ValueError(f"not in the shape of an OTLP trace request ({error})") from None
+
+
+def add(raw: Document, added: Added) -> None:
+    raw["attributes"] = [
+        *(raw.get("attributes") or ()),
+        *({"key": k, "value": _any_value(v)} for k, v in added.items()),
+    ]
+
+
+def remove(raw: Document, keys: set[str]) -> None:
+    raw["attributes"] = [pair for pair in raw["attributes"] if pair.get("key") not in keys]
+
+
+def id_bytes(field: str, value: object) -> bytes:
+    """Hex, as OTLP has it, or base64, as protobuf's own JSON writers give it."""
+    size = ID_BYTES[field]
+    if not value:
+        return b""
+    if isinstance(value, str) and len(value) == 2 * size and _HEX.fullmatch(value):
+        return bytes.fromhex(value)
+    if isinstance(value, str) and _BASE64[size].fullmatch(value):
+        return base64.urlsafe_b64decode(value)
+    raise ValueError(f"{field} {str(value)[:40]!r} is not {2 * size} hex digits")
+
+
+def in_camel_case(value: Any) -> Any:
+    """A document whose field names were written as in the .proto files."""
+    if isinstance(value, dict):
+        return {
+            re.sub(r"_(\w)", lambda found: found[1].upper(), key): in_camel_case(each) for key, each in value.items()
+        }
+    return [in_camel_case(each) for each in value] if isinstance(value, list) else value
+
+
+def _walk(request: Document) -> Iterator[tuple[Document, Span]]:
+    for group in _list(request, "resourceSpans"):
+        resource = _attributes(group.get("resource") or {})
+        for scoped in _list(group, "scopeSpans"):
+            scope = str((scoped.get("scope") or {}).get("name") or "")
+            for raw in _list(scoped, "spans"):
+                trace, span, parent = (int.from_bytes(id_bytes(field, raw.get(field))) for field in ID_BYTES)
+                trace = trace or some_id()
+                yield (
+                    raw,
+                    Span(
+                        (trace, span or some_id()),
+                        (trace, parent) if parent else None,
+                        is_local_root(bool(parent), _whole(raw, "flags"), _whole(raw, "kind")),
+                        scope,
+                        _attributes(raw),
+                        resource,
+                        _whole(raw, "startTimeUnixNano"),
+                        _whole(raw, "endTimeUnixNano"),
+                        _whole(raw.get("status") or {}, "code") == ERROR_CODE,
+                    ),
+                )
+
+
+def _list(holder: Document, field: str) -> list[Any]:
+    items = holder.get(field) or []
+    if not isinstance(items, list):
+        raise ValueError(f"{field} is not a list")
+    return items
+
+
+def _whole(holder: Document, field: str) -> int:
+    value = holder.get(field) or 0
+    if isinstance(value, str) and value.startswith(("STATUS_CODE_", "SPAN_KIND_")):
+        return _ENUMS.get(value, 0)
+    try:
+        return int(value)
+    except ValueError:
+        raise ValueError(f"{field} {str(value)[:40]!r} is not a whole number") from None
+
+
+def _attributes(holder: Document) -> dict[str, Any]:
+    return {str(pair.get("key", "")): _plain(pair.get("value")) for pair in _list(holder, "attributes")}
+
+
+def _plain(value: Any) -> Any:
+    """A value that makes no sense is handed on as it is, for the reader to flag."""
+    if not isinstance(value, dict):
+        return value
+    if "stringValue" in value:
+        return value["stringValue"]
+    for kind, inner in value.items():
+        if kind in ("intValue", "doubleValue"):
+            try:
+                return inner if not isinstance(inner, str) else int(inner) if kind == "intValue" else float(inner)
+            except ValueError:
+                return inner
+        if kind == "arrayValue":
+            return tuple(map(_plain, (inner or {}).get("values") or ()))
+        if kind == "kvlistValue":
+            return _attributes({"attributes": (inner or {}).get("values")})
+        if kind in ("boolValue", "bytesValue"):
+            return inner
+    return None
+
+
+def _any_value(value: str | int | float | tuple[str, ...]) -> Document:
+    if isinstance(value, tuple):
+        return {"arrayValue": {"values": [{"stringValue": item} for item in value]}}
+    return {_KINDS[type(value)]: value} if type(value) in _KINDS else {"intValue": str(value)}

@@ -1,0 +1,162 @@
+"""Spans in OTLP's protobuf form, and conversion between that and OTLP/JSON."""
+
+import base64
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from google.protobuf import json_format
+from google.protobuf.message import DecodeError, Message
+from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
+from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
+from opentelemetry.proto.trace.v1 import trace_pb2
+
+from spancost.bounded import Memo
+from spancost.otlp.batches import ERROR_CODE, is_local_root, some_id
+from spancost.otlp.json_codec import ID_BYTES, Document, id_bytes
+from spancost.spans import Added, Span
+
+_double = struct.Struct("<d").pack
+
+
+def parse(body: bytes) -> ExportTraceServiceRequest:
+    request = ExportTraceServiceRequest()
+    try:
+        request.ParseFromString(body)
+    except DecodeError:
+        raise ValueError("not an OTLP trace request in protobuf: it is broken, cut off or nested too deeply") from None
+    return request
+
+
+def spans_of(request: ExportTraceServiceRequest) -> tuple[list[trace_pb2.Span], list[Span]]:
+    messages: list[trace_pb2.Span] = []
+    spans: list[Span] = []
+    number = int.from_bytes
+    for group in request.resource_spans:
+        resource = {pair.key: _plain(pair.value) for pair in group.resource.attributes}
+        for scoped in group.scope_spans:
+            scope = scoped.scope.name
+            for message in scoped.spans:
+                trace, parent = number(message.trace_id[:16]) or some_id(), number(message.parent_span_id[:8])
+                attributes = {
+                    pair.key: (value := pair.value).string_value or value.int_value or _plain(value)
+                    for pair in message.attributes
+                }
+                messages.append(message)
+                spans.append(
+                    Span(
+                        (trace, number(message.span_id[:8]) or some_id()),
+                        (trace, parent) if parent else None,
+                        is_local_root(parent != 0, message.flags, message.kind),
+                        scope,
+                        attributes,
+                        resource,
+                        message.start_time_unix_nano,
+                        message.end_time_unix_nano,
+                        message.status.code == ERROR_CODE,
+                    )
+                )
+    return messages, spans
+
+
+def encode(added: Added) -> bytes:
+    """A Span message that has only these attributes, to merge into the real one.
+
+    Building the messages one by one takes several times as long, and would be most of the relay's work.
+    """
+    parts: list[bytes] = []
+    for key, value in added.items():
+        if type(value) is float:
+            parts += (_heads[key, _DOUBLE, 8], _double(value))
+        elif type(value) is int and value >= 0:
+            parts += (_heads[key, _INT, len(digits := _varint(value))], digits)
+        else:
+            parts.append(_whole_pairs[key, value])
+    return b"".join(parts)
+
+
+_INT, _DOUBLE = b"\x18", b"\x21"  # the tags of AnyValue's int_value and double_value
+
+
+def _varint(number: int) -> bytes:
+    digits = []
+    while number > 0x7F:
+        digits.append(number & 0x7F | 0x80)
+        number >>= 7
+    return bytes((*digits, number))
+
+
+def _head(shape: tuple[str, bytes, int]) -> bytes:
+    """All of an attribute's bytes up to its number's."""
+    key, tag, size = shape
+    pair = KeyValue(key=key).SerializeToString() + b"\x12" + _varint(size + 1) + tag
+    return b"\x4a" + _varint(len(pair) + size) + pair
+
+
+def _whole_pair(pair: tuple[str, Any]) -> bytes:
+    key, value = pair
+    encoded = AnyValue()
+    if isinstance(value, tuple):
+        encoded.array_value.values.extend(AnyValue(string_value=item) for item in value)
+    else:
+        setattr(encoded, {str: "string_value", bool: "bool_value", int: "int_value"}[type(value)], value)
+    return trace_pb2.Span(attributes=[KeyValue(key=key, value=encoded)]).SerializeToString()
+
+
+_heads: Memo[tuple[str, bytes, int], bytes] = Memo(_head, 2048)
+_whole_pairs: Memo[tuple[str, Any], bytes] = Memo(_whole_pair, 4096)
+
+
+def _plain(value: AnyValue) -> Any:
+    kind = value.WhichOneof("value")
+    if kind == "array_value":
+        return tuple(map(_plain, value.array_value.values))
+    if kind == "kvlist_value":
+        return {pair.key: _plain(pair.value) for pair in value.kvlist_value.values}
+    return kind and getattr(value, kind)
+
+
+def to_json(message: Message) -> Document:
+    document = json_format.MessageToDict(message, use_integers_for_enums=True)
+    _rewrite_ids(document, lambda _, text: base64.b64decode(text).hex())
+    return document
+
+
+def from_json(document: object, message: Message) -> None:
+    """Fill the message from OTLP/JSON, which differs from protobuf's own JSON in having hex ids."""
+    if not isinstance(document, dict):
+        raise ValueError("the body is not a JSON object")
+    try:
+        _rewrite_ids(document, lambda field, text: base64.b64encode(id_bytes(field, text)).decode())
+        json_format.ParseDict(document, message, ignore_unknown_fields=True)
+    except (json_format.ParseError, TypeError, AttributeError, OverflowError) as error:
+        raise ValueError(f"not an OTLP request: {str(error)[-300:]}") from None
+
+
+# The fields that lead to messages with ids. Any other, such as one that we do not know, is left alone.
+_TOWARD_IDS = frozenset(
+    {
+        *(
+            "resourceSpans",
+            "scopeSpans",
+            "spans",
+            "links",
+            "resourceLogs",
+            "scopeLogs",
+            "logRecords",
+            "resourceMetrics",
+        ),
+        *("scopeMetrics", "metrics", "gauge", "sum", "histogram", "exponentialHistogram", "dataPoints", "exemplars"),
+    }
+)
+
+
+def _rewrite_ids(holder: Document, rewrite: Callable[[str, str], str]) -> None:
+    for name, value in holder.items():
+        field = name if "_" not in name else name[0] + name.title().replace("_", "")[1:]
+        if field in ID_BYTES:
+            holder[name] = rewrite(field, value)
+        elif field in _TOWARD_IDS:
+            for item in value if isinstance(value, list) else [value]:
+                if isinstance(item, dict):
+                    _rewrite_ids(item, rewrite)

@@ -1,0 +1,94 @@
+"""The rows of all sources, each span once, in order of trace."""
+
+import heapq
+import os
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
+
+from spancost.counting.owners import FIELDS
+from spancost.errors import ConfigError, require
+from spancost.otlp.files import CutOff, read_requests
+from spancost.spend.report.spool import Spool, Verdict
+from spancost.spend.rows import Row
+
+Progress = Callable[[str, int, int | None], None]  # what is being done, how far it is, and of how much
+
+_ids = itemgetter(0, 1)
+_PROGRESS_STEP = 5000
+
+
+def is_ledger(source: str) -> bool:
+    if "://" in source:
+        return True
+    if not os.path.isfile(source):  # a pipe can be read only once
+        return False
+    try:
+        with open(source, "rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return False
+
+
+def read_rows(
+    sources: Sequence[str], spool: Spool, since_ns: int, warnings: list[str], progress: Progress
+) -> Iterator[Row]:
+    streams: list[Iterator[Verdict]] = []
+    for source in dict.fromkeys(sources):
+        if is_ledger(source):
+            streams.append(_ledger(source, since_ns, progress))
+        else:
+            _spool_file(source, spool, warnings, progress)
+    done = 0
+    for spans in spool.count():
+        progress("Counting spans", done := done + spans, spool.spans)
+    if spool.spans:
+        streams.append(spool.verdicts())
+    if len(streams) == 1:
+        yield from (row for _, _, row in streams[0] if row)
+        return
+    for _, verdicts in groupby(heapq.merge(*streams, key=_ids), _ids):
+        if row := _agreed([row for _, _, row in verdicts]):
+            yield row
+
+
+def _agreed(rows: list[Row | None]) -> Row | None:
+    """A ledger's cost stands, since its prices were those in force. Whole traces know more of repeats and owners."""
+    known = [row for row in rows if row]
+    if len(known) < len(rows):
+        return None
+    best = next((row for row in known if row.cost_nanos is not None), known[0])
+    if known[-1].calls != best.calls:
+        best = known[-1]  # the sources disagree on which span carries the call, and only one view can be taken
+    for other in known:
+        if other is not best:
+            best = best._replace(**{field: getattr(other, field) for field in FIELDS if not getattr(best, field)})
+            if len(other.attributes) > len(best.attributes):
+                best = best._replace(attributes=other.attributes)
+    return best
+
+
+def _spool_file(path: str, spool: Spool, warnings: list[str], progress: Progress) -> None:
+    size = os.path.getsize(path) if os.path.isfile(path) else None
+    try:
+        for request in read_requests(path, lambda done: progress(f"Reading {os.path.basename(path)}", done, size)):
+            spool.take(span for _, span in request.spans)
+    except CutOff as error:
+        warnings.append(f"{error}; the rest is used")
+
+
+def _ledger(source: str, since_ns: int, progress: Progress) -> Iterator[Verdict]:
+    require("sqlalchemy", "ledger")
+    from spancost.spend.database import Database, Unavailable
+
+    database = Database(source, must_exist=True)
+    try:
+        total = database.count(since_ns)
+        for done, row in enumerate(database.read(since_ns)):
+            if not done % _PROGRESS_STEP:
+                progress(f"Reading {os.path.basename(database.name)}", done, total)
+            yield row.trace_id, row.span_id, row
+    except Unavailable as error:
+        raise ConfigError(str(error)) from None
+    finally:
+        database.close()

@@ -1,0 +1,1 @@
+"""Counting tokens from text, for calls that report no usage and for estimates before a call."""
