@@ -27,7 +27,7 @@ class Recent(Generic[K, V]):
     """A mapping that keeps an entry for at least `size` further insertions or `seconds`, and at most twice that.
 
     Entries live in two generations and the older is dropped whole, which costs less per entry than keeping an
-    order of use. Reading an entry renews it.
+    order of use. Reading an entry renews it. It is not thread-safe.
     """
 
     __slots__ = ("_due", "_on_drop", "_seconds", "_size", "old", "young")
@@ -54,15 +54,11 @@ class Recent(Generic[K, V]):
         return self.old.pop(key, None) if value is None else value
 
     def put(self, key: K, value: V) -> None:
-        young = self.young
-        if len(young) >= self._size or monotonic() > self._due:
-            self._rotate(young)
+        self.turn_if_due()
         self.young[key] = value
 
-    def _rotate(self, full: dict[K, V]) -> None:
-        due = monotonic() + self._seconds
-        # Two threads may find the same generation full; only the first may turn it over.
-        if self.young is full:
-            dropped, self.old, self.young, self._due = self.old, full, {}, due
+    def turn_if_due(self) -> None:
+        if len(self.young) >= self._size or monotonic() > self._due:
+            dropped, self.old, self.young, self._due = self.old, self.young, {}, monotonic() + self._seconds
             if self._on_drop:
                 self._on_drop(list(dropped.values()))

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from spancost.catalog.lookup import Catalog, Match
+from spancost.catalog.lookup import Match
 from spancost.logs import warn_once
-from spancost.pricing import FEES, MAX_NANOS, Cost, Rates, Usage, complete, price
+from spancost.pricing import FEES, MAX_NANOS, USUAL_COUNTS, Cost, Rates, Usage, complete, price, price_usual
 from spancost.reading.call import Call
 from spancost.reading.counts import to_count
 from spancost.spans import Attributes, SpanKey
@@ -16,7 +16,6 @@ _STATUSES = (PRICED, DUPLICATE, AGGREGATE, UNKNOWN_MODEL, NO_USAGE, INVALID_USAG
 ESTIMATED = "spancost.estimated"
 ESTIMATED_COUNTS = {"input": "spancost.estimated_input_tokens", "output": "spancost.estimated_output_tokens"}
 
-_ORDINARY_COUNTS = frozenset({"input", "output", "cache_read", "cache_write", "reasoning"})
 # Counts that providers charge extra for, so that the fallback to a plainer rate is worth a note.
 _SURCHARGED = (*FEES, "input_audio", "output_audio", "output_image")
 
@@ -28,8 +27,8 @@ class Charge:
     status: str
     usage: Usage  # the tokens that this span adds to the bill
     cost: Cost | None = None
-    source: str = "auto"
     note: str = ""
+    source: str = "auto"
     settled: bool = False  # an earlier way in has already written its result on the span
     # Counting fills in the rest.
     is_call: bool = False  # this span is the one that stands for a model call
@@ -48,9 +47,12 @@ def assess(call: Call, match: Match | None, time: int) -> Charge:
         charge = Charge(call, match, UNKNOWN_MODEL, usage)
     else:
         rates = match.tariff.rates(time, usage.get("input", 0), call.service_tier)
-        charge = Charge(call, match, PRICED, usage, price(usage, rates), "auto", call.note)
-        if call.service_tier or not _ORDINARY_COUNTS.issuperset(usage):
-            charge.note = _caveat(call, match, rates, time) or call.note
+        if rates.plain and not call.service_tier and USUAL_COUNTS.issuperset(usage):
+            charge = Charge(call, match, PRICED, usage, price_usual(usage, rates.plain), call.note)
+        else:
+            charge = Charge(
+                call, match, PRICED, usage, price(usage, rates), _caveat(call, match, rates, time) or call.note
+            )
 
     if call.stated and (cost := complete(call.stated, charge.cost)):
         charge.status, charge.cost, charge.source, charge.note = PRICED, cost, "user", call.invalid
@@ -79,7 +81,7 @@ def read_back(call: Call, match: Match | None, attributes: Attributes) -> Charge
     if status == PRICED and cost is None:
         status = INVALID_USAGE
     call.estimated = attributes.get(ESTIMATED) is True
-    return Charge(call, match, status, call.usage, cost, source, settled=True)
+    return Charge(call, match, status, call.usage, cost, source=source, settled=True)
 
 
 def restore_estimated_counts(call: Call, attributes: Attributes) -> bool:
@@ -87,11 +89,6 @@ def restore_estimated_counts(call: Call, attributes: Attributes) -> bool:
     call.usage = {side: count for side, key in ESTIMATED_COUNTS.items() if (count := to_count(attributes.get(key)))}
     call.counted_from_text = call.estimated = bool(call.usage)
     return call.counted_from_text
-
-
-def match_of(call: Call, catalog: Catalog) -> Match | None:
-    subject = call.subject
-    return catalog.find(subject.models, subject.providers, subject.address)
 
 
 def _caveat(call: Call, match: Match, rates: Rates, time: int) -> str:

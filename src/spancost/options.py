@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from spancost.backends import PROFILES, Profile
@@ -10,6 +10,7 @@ from spancost.catalog.live import LivePrices
 from spancost.entries import Sink
 from spancost.errors import ConfigError, require
 from spancost.pipeline import CountText, Pipeline
+from spancost.spans import Attributes
 
 if TYPE_CHECKING:
     from opentelemetry.metrics import MeterProvider
@@ -34,10 +35,11 @@ class Options(TypedDict, total=False):
     refresh_interval: float | None
 
 
-def build_pipeline(in_process: bool = True, /, **options: Unpack[Options]) -> Pipeline:
+def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unpack[Options]) -> Pipeline:
+    """`unwrap` is the pipeline's: None for spans that come from outside the process."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword {min(unknown)!r} (known: {', '.join(Options.__annotations__)})")
-    settings = _Settings(options)
+    settings, in_process = _Settings(options), unwrap is not None
     profiles = _profiles(settings.names("backends"), settings.label("backends"), in_process)
     carry, merges = settings.names("carry"), settings.switch("merge_duplicates", True)
     prices = LivePrices(settings.path("prices"), settings.names("refresh"), settings.seconds("refresh_interval", 600))
@@ -46,7 +48,7 @@ def build_pipeline(in_process: bool = True, /, **options: Unpack[Options]) -> Pi
         from spancost.tokens.usage import UsageCounter
 
         count_text = UsageCounter(prices.catalog, waits=not in_process).fill
-    pipeline = Pipeline(prices, profiles, (), carry, merges, count_text, crosses_processes=not in_process)
+    pipeline = Pipeline(prices, profiles, (), carry, merges, count_text, unwrap)
     try:
         _add_sinks(pipeline, settings)
     except BaseException:

@@ -1,17 +1,16 @@
 """The one path: read, price, count, write. Every way in is a thin adapter around it."""
 
 from collections.abc import Callable, Sequence
-from threading import RLock
+from typing import Any
 
-from spancost import forks
 from spancost.backends import Profile
 from spancost.catalog.live import LivePrices
 from spancost.catalog.lookup import Match
-from spancost.charges import STATUS, Charge, assess, is_settled, match_of, read_back, restore_estimated_counts
+from spancost.charges import STATUS, Charge, assess, is_settled, read_back, restore_estimated_counts
 from spancost.counting.counter import Counter
 from spancost.counting.order import counting_order
 from spancost.counting.owners import Owners
-from spancost.counting.tree import Peek, Tree
+from spancost.counting.tree import Tree
 from spancost.entries import Sink, entry_of
 from spancost.logs import report_fault
 from spancost.reading.call import Call
@@ -20,7 +19,7 @@ from spancost.reading.names import ROLES
 from spancost.reading.reader import read_call
 from spancost.reading.subjects import role_of
 from spancost.spans import Added, Attributes, Owner, Span, SpanKey
-from spancost.writing import write
+from spancost.writing import write, yield_to_span
 
 CountText = Callable[[Call, Match | None, Attributes], None]
 
@@ -34,45 +33,40 @@ class Pipeline:
         carry: Sequence[str] = (),
         merge_duplicates: bool = True,
         count_text: CountText | None = None,
-        crosses_processes: bool = False,
+        unwrap: Callable[[Any], Attributes] | None = None,
     ) -> None:
+        """`unwrap` reads the attributes of a span that is open in this process. Without it, spans come from outside."""
         self.prices, self.profiles, self.sinks = prices, profiles, list(sinks)
         self._count_text = count_text
-        self._owners = Owners(carry)
-        self._telling_keys = CALL_KEYS | self._owners.keys | set(ROLES)
-        self._tree = Tree(crosses_processes)
-        self._counter = Counter(self._tree, merge_duplicates)
-        self._lock = RLock()
-        forks.watch(self)
-
-    def after_fork(self) -> None:
-        self._lock = RLock()
-
-    def start(self, key: SpanKey, parent: SpanKey | None, given: Owner | None, peek: Peek) -> None:
-        with self._lock:
-            self._tree.start(key, parent, given, peek)
-
-    def skip(self, key: SpanKey, attributes: Attributes, is_root: bool) -> bool:
-        """End a span that has no call on or below it, at little cost. Returns False if it needs `end`."""
-        own = None
-        if not self._telling_keys.isdisjoint(attributes):
-            if _may_be_call(attributes):
-                return False
-            own = self._owners.read(attributes)
-        with self._lock:
-            return not (is_root and self._counter.traces.get(key[0])) and self._tree.end_if_plain(key, own)
+        self._owners = Owners(carry, unwrap or dict)
+        # Spans from outside can be repriced, and then get the profiles that they had.
+        rolls_up = unwrap is None or any(profile.hides_descendants for profile in profiles)
+        self.tree = Tree(crosses_processes=unwrap is None)
+        self._counter = Counter(self.tree, merge_duplicates, rolls_up)
+        # A span with none of these keys has nothing on it, and can try `tree.end_if_plain`.
+        self.telling_keys = CALL_KEYS | self._owners.keys | set(ROLES)
 
     def end(self, span: Span) -> Added:
         """The attributes to add to a span that has ended. It never raises."""
         try:
-            charge = self._price(span) if _may_be_call(span.attributes) else None
-            with self._lock:
-                node = self._tree.expect(span.key)
-                self._tree.link(node, span.parent, span.local_root)
-                node.own, node.peek = self._owners.read(span.attributes), None
-                owner = self._owners.resolve(node, span.resource) if charge else None
+            attributes, owners, tree = span.attributes, self._owners, self.tree
+            charge = None
+            may_be_call = not CALL_KEYS.isdisjoint(attributes) or role_of(attributes) == "call"
+            if may_be_call and (call := read_call(attributes, span.scope)):
+                match = self.prices.catalog.for_subject[call.subject]
+                is_ordinary = call.usage and not (call.is_marked and STATUS in attributes)
+                charge = assess(call, match, span.start) if is_ordinary else self._assess_rare(call, match, span)
+            own = None if owners.keys.isdisjoint(attributes) else owners.read(attributes)
+            with tree.lock:
+                node = tree.ending(span.key, span.parent, span.local_root)
+                node.own, node.live = own, None
+                owner = owners.resolve(node, span.resource) if charge else None
                 sums = self._counter.count(span, node, charge)
+            if not (charge or sums):
+                return {}
             added = write(span, charge, owner, sums, self.profiles)
+            if own is not None or sums or (charge and charge.call.is_marked):
+                yield_to_span(added, attributes, charge)
             if self.sinks and charge and (charge.is_call or charge.cost):
                 self._record(span, owner or {}, charge)
         except Exception as error:
@@ -86,24 +80,22 @@ class Pipeline:
         parents = {span.parent for span in spans}
         for span in spans:
             if span.key in parents:
-                with self._lock:
-                    node = self._tree.expect(span.key)
-                    self._tree.link(node, span.parent, span.local_root)
-                    node.own = self._owners.read(span.attributes)
+                with self.tree.lock:
+                    self.tree.ending(span.key, span.parent, span.local_root).own = self._owners.read(span.attributes)
         for at in counting_order(spans):
             results[at] = self.end(spans[at])
         return results
 
     def essentials(self, attributes: Attributes) -> Attributes:
         """All that the path would read of a span, for those who must store it first."""
-        if _may_be_call(attributes):
+        if not CALL_KEYS.isdisjoint(attributes) or role_of(attributes) == "call":
             return attributes
-        return {key: attributes[key] for key in self._telling_keys.intersection(attributes)}
+        return {key: attributes[key] for key in self.telling_keys.intersection(attributes)}
 
     def owner_under(self, key: SpanKey, resource: Attributes | None) -> Owner:
         """Whose spend a call would be if it began now, below that span. The resource defaults to the last one seen."""
-        with self._lock:
-            return self._owners.resolve(self._tree.find(key), resource)
+        with self.tree.lock:
+            return self._owners.resolve(self.tree.find(key), resource)
 
     def flush(self, seconds: float) -> bool:
         return all([sink.flush(seconds) for sink in self.sinks])  # noqa: C419 (every sink must be asked)
@@ -113,14 +105,11 @@ class Pipeline:
         for sink in reversed(self.sinks):  # budgets use the ledger until they are closed
             sink.close()
 
-    def _price(self, span: Span) -> Charge | None:
+    def _assess_rare(self, call: Call, match: Match | None, span: Span) -> Charge:
+        """For a span that is priced already, or has no usage."""
         attributes = span.attributes
-        call = read_call(attributes, span.scope)
-        if call is None:
-            return None
-        match = match_of(call, self.prices.catalog)
         lacks_counts = not (call.usage or call.invalid or restore_estimated_counts(call, attributes))
-        if STATUS in attributes and is_settled(attributes):
+        if is_settled(attributes):
             return read_back(call, match, attributes)
         if lacks_counts and self._count_text and not span.failed:
             self._count_text(call, match, attributes)
@@ -133,7 +122,3 @@ class Pipeline:
                 sink.add(entry, span.attributes)
             except Exception as error:
                 report_fault(error, f"passing a call to {type(sink).__name__}")
-
-
-def _may_be_call(attributes: Attributes) -> bool:
-    return not CALL_KEYS.isdisjoint(attributes) or role_of(attributes) == "call"

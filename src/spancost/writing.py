@@ -7,7 +7,7 @@ from spancost.bounded import Memo
 from spancost.charges import AGGREGATE, DUPLICATE, ESTIMATED, ESTIMATED_COUNTS, SOURCE, STATUS, TOTAL, Charge
 from spancost.counting.counter import Sums
 from spancost.counting.owners import FIELDS
-from spancost.counting.totals import Totals
+from spancost.counting.totals import Tally, totals_of
 from spancost.pricing import NANOS_PER_USD, Cost
 from spancost.reading.names import NANODOLLAR_COSTS
 from spancost.reading.subjects import role_of
@@ -37,12 +37,10 @@ _VERDICT = frozenset(
 def write(
     span: Span, charge: Charge | None, owner: Owner | None, sums: Sums | None, profiles: Sequence[Profile]
 ) -> Added:
-    """The attributes to add. None of them is on the span already."""
+    """The attributes to add."""
     attributes = span.attributes
-    added: Added = {}
+    added: Added = {} if charge is None or charge.settled else _of_charge(span, charge)
     if charge is not None:
-        if not charge.settled:
-            _write_charge(added, span, charge)
         if owner:
             added.update(owner)
         if span.backends:
@@ -58,8 +56,6 @@ def write(
                 added[NOTE] = (
                     "this trace outlasted the state that is kept, so early calls may be missing from its total"
                 )
-    if not added.keys().isdisjoint(attributes) or (charge and (charge.call.stated or charge.call.invalid)):
-        _yield_to_span(added, attributes, charge)
     return added
 
 
@@ -79,50 +75,61 @@ def profiles_written(attributes: Attributes) -> list[str]:
     return [name for key in (BACKENDS, _LATER_BACKENDS) for name in _texts(attributes.get(key)) if name in PROFILES]
 
 
-def _write_charge(added: Added, span: Span, charge: Charge) -> None:
-    call, cost = charge.call, charge.cost
-    added[STATUS] = charge.status
-    if charge.match is not None:
-        added["spancost.model"] = charge.match.id
-        added["spancost.tier"] = charge.match.tier
-    if charge.note and charge.status != AGGREGATE:
+def _of_charge(span: Span, charge: Charge) -> Added:
+    call, cost, status = charge.call, charge.cost, charge.status
+    added: Added
+    if call.stated and status in (DUPLICATE, AGGREGATE) and TOTAL in span.attributes:
+        added, charge.note = {STATUS: status}, f"this span came with {TOTAL}, which repeats the cost of other spans"
+    elif cost is None:
+        added = {STATUS: status}
+    else:
+        added = _of_cost(cost, status, charge.source)
+        if call.estimated:
+            added[ESTIMATED] = True
+    if match := charge.match:
+        added["spancost.model"] = match.id
+        added["spancost.tier"] = match.tier
+    if charge.note:
         added[NOTE] = charge.note
-    if charge.first is not None:
+    if charge.first:
         added["spancost.duplicate_of"] = f"{charge.first[1]:016x}"
         if charge.first[0] != span.key[0]:
             added["spancost.duplicate_of_trace"] = f"{charge.first[0]:032x}"
-    if call.stated and charge.status in (DUPLICATE, AGGREGATE) and TOTAL in span.attributes:
-        added[NOTE] = f"this span came with {TOTAL}, which repeats the cost of other spans"
-    elif cost is not None:
-        added[SOURCE] = charge.source
-        _write_cost(added, cost)
-        if call.estimated:
-            added[ESTIMATED] = True
     if call.counted_from_text:
         added.update({key: call.usage.get(side, 0) for side, key in ESTIMATED_COUNTS.items()})
+    return added
 
 
-def _write_cost(added: Added, cost: Cost) -> None:
-    added[TOTAL] = cost.total / NANOS_PER_USD
-    added["estimated_total_cost"] = cost.total
-    if cost.prompt is not None:
-        added["llm.cost.prompt"] = cost.prompt / NANOS_PER_USD
-        added["estimated_input_cost"] = cost.prompt
-    if cost.completion is not None:
-        added["llm.cost.completion"] = cost.completion / NANOS_PER_USD
-        added["estimated_output_cost"] = cost.completion
+def _of_cost(cost: Cost, status: str, source: str) -> Added:
+    total, prompt, completion = cost.total, cost.prompt or 0, cost.completion or 0
+    added: Added = {
+        STATUS: status,
+        SOURCE: source,
+        "llm.cost.total": total / 1e9,
+        "llm.cost.prompt": prompt / 1e9,
+        "llm.cost.completion": completion / 1e9,
+        "estimated_total_cost": total,
+        "estimated_input_cost": prompt,
+        "estimated_output_cost": completion,
+    }
+    if cost.prompt is None:
+        del added["llm.cost.prompt"], added["estimated_input_cost"]
+    if cost.completion is None:
+        del added["llm.cost.completion"], added["estimated_output_cost"]
     for detail, nanos in cost.details.items():
         usd_key, nanos_key = _detail_keys[detail]
-        added[usd_key] = nanos / NANOS_PER_USD
+        added[usd_key] = nanos / 1e9
         if nanos_key:
             added[nanos_key] = nanos
+    return added
 
 
-def _write_totals(added: Added, prefix: str, totals: Totals) -> None:
+def _write_totals(added: Added, prefix: str, tally: Tally) -> None:
+    totals = totals_of(tally)
     if totals.costs:
         added[f"{prefix}.cost"] = totals.nanos / NANOS_PER_USD
     added[f"{prefix}.calls"] = totals.calls
-    added[f"{prefix}.unpriced_calls"] = max(totals.unpriced, 0)
+    added[f"{prefix}.unpriced_calls"] = totals.unpriced
     added[f"{prefix}.input_tokens"] = totals.input
     added[f"{prefix}.output_tokens"] = totals.output
 
@@ -142,10 +149,16 @@ def _write_profiles(added: Added, attributes: Attributes, charge: Charge, profil
         added[BACKENDS if BACKENDS not in attributes else _LATER_BACKENDS] = tuple(names)
 
 
-def _yield_to_span(added: Added, attributes: Attributes, charge: Charge | None) -> None:
+def yield_to_span(added: Added, attributes: Attributes, charge: Charge | None) -> None:
+    """Take out what would change an attribute that came with the span, and note which costs did."""
     for key in added.keys() & attributes.keys():
         del added[key]
-    if charge and not charge.settled and (kept := tuple(key for key in attributes if _is_cost(key))[:64]):
+    if (
+        charge
+        and charge.call.is_marked
+        and not charge.settled
+        and (kept := tuple(key for key in attributes if _is_cost(key))[:64])
+    ):
         added[KEPT] = kept
 
 

@@ -11,6 +11,7 @@ from spancost.catalog.definitions import Adjustment, Definition, id_of, names_of
 from spancost.catalog.shelves import ANY_PROVIDER, Shelf, built_in
 from spancost.catalog.spellings import names_region, spellings, stem, unwrap
 from spancost.catalog.tariff import Tariff
+from spancost.reading.call import Subject
 
 Origin = Literal["user", "fetched", "built-in"]
 _MAX_PREFIXES = 4
@@ -54,6 +55,9 @@ class Catalog:
         self._fetched = fetched or Shelf()
         self._listed = built_in().providers() | set(self._fetched.providers()) | {"ollama-cloud"}
         self._found: Memo[tuple[tuple[str, ...], tuple[str, ...], str], Match | None] = Memo(self._find, 4096)
+        self.for_subject: Memo[Subject, Match | None] = Memo(
+            lambda subject: self.find(subject.models, subject.providers, subject.address), 4096
+        )
         self._tariffs: dict[tuple[int, Decimal], Tariff] = {}
 
     def find(self, models: tuple[str, ...], stated: tuple[str, ...] = (), address: str = "") -> Match | None:

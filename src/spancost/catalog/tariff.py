@@ -2,7 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
-from math import inf
+from time import time_ns
 
 from spancost.bounded import Memo
 from spancost.catalog.definitions import Definition, Rule
@@ -10,6 +10,7 @@ from spancost.pricing import Rates, to_attos
 
 _MINUTE = 60 * 10**9
 _DAY = 1440 * _MINUTE
+_FOREVER = 1 << 80
 _EPOCH = date(1970, 1, 1)
 _EPOCH_WEEKDAY = 3  # days from a Monday
 
@@ -19,8 +20,8 @@ class _Condition:
 
     def __init__(self, index: int, rule: Rule) -> None:
         self.index = index
-        self.start = _midnight(rule["from"]) if "from" in rule else -inf
-        self.before = _midnight(rule["before"]) if "before" in rule else inf
+        self.start = _midnight(rule["from"]) if "from" in rule else -_FOREVER
+        self.before = _midnight(rule["before"]) if "before" in rule else _FOREVER
         self.above = rule.get("above", -1)
         self.weekdays = rule.get("weekdays")
         self.hours = [int(at[:2]) * 60 + int(at[3:]) for at in rule["hours"].split("-")] if "hours" in rule else None
@@ -40,7 +41,16 @@ class _Condition:
 class Tariff:
     """The definition's rates, overlaid in order by each of its rules that holds, times any discount or mark-up."""
 
-    __slots__ = ("_conditions", "_rates", "definition", "factor")
+    __slots__ = (
+        "_conditions",
+        "_rates",
+        "_usual",
+        "_usual_before",
+        "_usual_from",
+        "_usual_tokens",
+        "definition",
+        "factor",
+    )
 
     def __init__(self, definition: Definition, factor: Decimal = Decimal(1)) -> None:
         self.definition = definition
@@ -52,12 +62,20 @@ class Tariff:
         }
         self._rates: Memo[tuple[int, ...], Rates] = Memo(self._overlay, 256)
 
+        # Most calls are made about now, at the standard tier and below any threshold, and need no rule looked at.
+        now, standard = time_ns(), self._conditions[""]
+        days = [day for each in standard for day in (each.start, each.before)]
+        self._usual_from = max((day for day in days if day <= now), default=-_FOREVER)
+        self._usual_before = min((day for day in days if day > now), default=_FOREVER)
+        self._usual_tokens = min((each.above for each in standard if each.above >= 0), default=_FOREVER)
+        if any(each.hours or each.weekdays for each in standard):
+            self._usual_tokens = -1
+        self._usual = self._rates[tuple(each.index for each in standard if each.holds(now, 0))]
+
     def rates(self, time: int, input_tokens: int, tier: str) -> Rates:
-        conditions = self._conditions.get(tier)
-        if conditions is None:
-            conditions = self._conditions[""]
-        if not conditions:
-            return self._rates[()]
+        if not tier and self._usual_from <= time < self._usual_before and input_tokens <= self._usual_tokens:
+            return self._usual
+        conditions = self._conditions.get(tier, self._conditions[""])
         return self._rates[tuple([each.index for each in conditions if each.holds(time, input_tokens)])]
 
     def rules_applied(self, time: int, input_tokens: int, tier: str) -> list[Rule]:

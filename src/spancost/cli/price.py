@@ -56,7 +56,9 @@ def price(
     note = normalise(usage, traits := traits_of("", match.id, frozenset()))
     subject = Subject((match.via,), (), "", "call", traits, frozenset())
     time = int(time_of(at, "--at", datetime.now(UTC)).timestamp()) * 10**9
-    charge = assess(call := Call(subject, usage or {"input": 0}, served_tier(service_tier), note=note), match, time)
+    charge = assess(
+        call := Call(subject, usage or {"input": 0}, service_tier=served_tier(service_tier), note=note), match, time
+    )
     if (cost := charge.cost) is None:
         raise ConfigError(charge.note)
     reasons = _explanation(match, call.usage, time, call.service_tier, live)

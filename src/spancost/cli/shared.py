@@ -38,7 +38,7 @@ Reprice = Annotated[bool, typer.Option("--reprice", help="Replace the costs that
 
 def file_pipeline(**options: Unpack[Options]) -> "Pipeline":
     """Reading old traces must not feed a ledger or budgets that the environment names, nor use the network."""
-    return build_pipeline(False, **(Options(ledger="", budgets=(), refresh=(), refresh_interval=0) | options))
+    return build_pipeline(None, **(Options(ledger="", budgets=(), refresh=(), refresh_interval=0) | options))
 
 
 def find(prices: LivePrices, model: str, provider: str | None) -> Match:

@@ -1,6 +1,7 @@
 """Whose spend a call is: its project, agent, session, user and prompt."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from spancost.bounded import Memo
 from spancost.counting.tree import Node
@@ -48,7 +49,10 @@ _FRESH_LEVELS = 6  # nearer ancestors are read anew for each call, since they ca
 
 
 class Owners:
-    def __init__(self, carry: Iterable[str] = ()) -> None:
+    """`unwrap` gets the attributes out of what a node's `live` refers to."""
+
+    def __init__(self, carry: Iterable[str], unwrap: Callable[[Any], Attributes]) -> None:
+        self._unwrap = unwrap
         rows = [(key, FIELDS[field]) for field, names in _NAMES.items() for key in (FIELDS[field], *names)]
         rows += [(key, key) for key in carry]
         self.keys = frozenset(key for key, _ in rows)
@@ -64,23 +68,25 @@ class Owners:
 
     def resolve(self, node: Node | None, resource: Attributes | None) -> Owner:
         """`attribute_to` outranks the span's attributes, then come its ancestors', then the resource's."""
-        near: list[Node] = []
-        while node is not None and len(near) < _FRESH_LEVELS:
-            near.append(node)
+        last, outer = self._last_resource
+        if last is not resource and resource is not None:
+            outer = self._of_resource(resource)
+        inner: Owner | None = None
+        levels = _FRESH_LEVELS
+        while node is not None and levels:
+            if (node.live or node.own or node.given) and (own := self._of_node(node)):
+                inner = overlay(own, inner) if inner else own
             node = node.parent
-        owner = self._of_resource(resource)
+            levels -= 1
         if node is not None:
-            owner = overlay(owner, self._inherited(node))
-        for node in reversed(near):
-            if node.peek or node.own or node.given:
-                owner = self._apply(owner, node)
-        return owner
+            outer = overlay(outer, self._inherited(node))
+        return overlay(outer, inner) if inner else outer
 
-    def _apply(self, owner: Owner, node: Node) -> Owner:
-        attributes = node.peek() if node.peek else None
-        if own := (self.read(attributes) if attributes else node.own):
-            owner = overlay(owner, own)
-        return overlay(owner, node.given) if node.given else owner
+    def _of_node(self, node: Node) -> Owner | None:
+        own = node.own
+        if node.live and (holder := node.live()) is not None and not self.keys.isdisjoint(live := self._unwrap(holder)):
+            own = self.read(live)
+        return overlay(own or {}, node.given) if node.given else own
 
     def _inherited(self, start: Node) -> Owner:
         unknown: list[Node] = []
@@ -91,15 +97,13 @@ class Owners:
             node = node.parent
         owner = (node and node.inherited) or {}
         for node in reversed(unknown):
-            owner = node.inherited = self._apply(owner, node)
+            owner = node.inherited = overlay(owner, own) if (own := self._of_node(node)) else owner
         return owner
 
-    def _of_resource(self, resource: Attributes | None) -> Owner:
-        last, owner = self._last_resource
-        if last is not resource and resource is not None:
-            service = as_text(resource.get("service.name"))
-            owner = ({FIELDS["project"]: service} if service else {}) | (self.read(resource) or {})
-            self._last_resource = (resource, owner)
+    def _of_resource(self, resource: Attributes) -> Owner:
+        service = as_text(resource.get("service.name"))
+        owner = ({FIELDS["project"]: service} if service else {}) | (self.read(resource) or {})
+        self._last_resource = (resource, owner)
         return owner
 
 

@@ -6,44 +6,65 @@ from time import monotonic
 
 from spancost.charges import Charge
 from spancost.counting.copies import Record, count_keys, is_copy_by_id, is_copy_by_time, slack_of
+from spancost.counting.totals import LATEST
 from spancost.spans import Span
 
 RECORDS, SECONDS = 11_000, 600
 _REACH = 24  # how many neighbours in time are tried
 _start = attrgetter("start")
 
-# Calls with equal counts, by the libraries that have recorded them, in order of start.
+# Calls with equal counts, by the libraries that have recorded them, in order of start. Most counts have one call.
 _Alike = dict[frozenset[str], list[Record]]
 
 
 class _Generation:
-    __slots__ = ("alike", "by_id", "due", "size")
+    __slots__ = ("alike", "by_id", "by_trace", "due", "indexed", "records")
 
     def __init__(self) -> None:
+        self.records: list[Record] = []
+        self.indexed = 0
         self.by_id: dict[str, Record | None] = {}  # None marks an id that more than one call had
-        self.alike: dict[tuple[int, int], _Alike] = {}
-        self.size = 0
+        self.by_trace: dict[int, list[Record]] = {}
+        self.alike: dict[int, Record | _Alike] = {}
         self.due = monotonic() + SECONDS
+
+    def index(self, older: "_Generation") -> None:
+        by_id, alike = self.by_id, self.alike
+        for record in self.records[self.indexed :]:
+            self.by_trace.setdefault(record.key[0], []).append(record)
+            if response_id := record.response_id:
+                by_id[response_id] = None if response_id in by_id or response_id in older.by_id else record
+            for key in count_keys(record.usage):
+                if (others := alike.setdefault(key, record)) is not record:
+                    if isinstance(others, Record):
+                        others = alike[key] = {others.scopes: [others]}
+                    insort(others.setdefault(record.scopes, []), record, key=_start)
+        self.indexed = len(self.records)
 
 
 class Records:
+    """A copy that is not nested comes from another library, so nothing is indexed while there is only one."""
+
     def __init__(self) -> None:
         self._young, self._old = _Generation(), _Generation()
+        self.latest = self._young.records  # append here, and call `turn_if_due` now and then
+        self._first_scope: str | None = None
+        self.sole_scope: str | None = None
 
-    def add(self, record: Record) -> None:
-        young = self._young
-        if young.size >= RECORDS or monotonic() > young.due:
-            self._old, self._young = young, (young := _Generation())
-        young.size += 1
-        call = record.charge.call
-        if response_id := call.response_id:
-            young.by_id[response_id] = None if response_id in young.by_id or response_id in self._old.by_id else record
-        if call.usage:
-            for key in count_keys(call.usage):
-                if (alike := young.alike.get(key)) is None:
-                    young.alike[key] = {record.scopes: [record]}
-                else:
-                    insort(alike.setdefault(record.scopes, []), record, key=_start)
+    def turn_if_due(self) -> None:
+        if len(self.latest) >= RECORDS or monotonic() > self._young.due:
+            self._old, self._young = self._young, _Generation()
+            self.latest = self._young.records
+
+    def catch_up(self, scope: str) -> None:
+        """Call it before a search, unless the span's scope is `sole_scope`, for which there is nothing to find."""
+        if self._first_scope is None:
+            self._first_scope = self.sole_scope = scope
+            return
+        self.sole_scope = None
+        if self._old.indexed < len(self._old.records):
+            self._old.index(self._young)
+        self._young.index(self._old)
 
     def by_id(self, span: Span, charge: Charge) -> Record | None:
         response_id = charge.call.response_id
@@ -51,21 +72,30 @@ class Records:
         return record if record and is_copy_by_id(record, span, charge) else None
 
     def by_time(self, span: Span, charge: Charge) -> Record | None:
+        """A copy in the span's own trace comes first. Only there can one without counts be found."""
+        record = None if charge.call.counted_from_text else self._by_counts(span, charge)
+        if record is None or record.key[0] != span.key[0]:
+            for other in (self._young.by_trace.get(span.key[0]) or self._old.by_trace.get(span.key[0], []))[-LATEST:]:
+                if other.end >= span.start and is_copy_by_time(other, span, charge):
+                    return other
+        return record
+
+    def _by_counts(self, span: Span, charge: Charge) -> Record | None:
         """Of the calls that fit, the earliest: the later ones are left for copies that began later."""
         found: list[Record] = []
         for key in count_keys(charge.call.usage):
-            for generation in (self._old, self._young):
-                if alike := generation.alike.get(key):
+            for alike in (self._old.alike.get(key), self._young.alike.get(key)):
+                if isinstance(alike, Record):
+                    found.append(alike)
+                elif alike:
                     for scopes in tuple(alike):
                         if span.scope not in scopes:
                             found += _neighbours(alike, scopes, span)
-        earliest = span.start - slack_of(span)
-        fitting = [record for record in found if is_copy_by_time(record, span, charge)]
-        return min(
-            fitting,
-            key=lambda each: (each.key[0] != span.key[0], each.start < earliest, abs(each.start - earliest)),
-            default=None,
-        )
+        if not found:
+            return None
+        earliest, trace = span.start - slack_of(span), span.key[0]
+        found.sort(key=lambda each: (each.key[0] != trace, each.start < earliest, abs(each.start - earliest)))
+        return next((record for record in found if is_copy_by_time(record, span, charge)), None)
 
 
 def _neighbours(alike: _Alike, scopes: frozenset[str], span: Span) -> list[Record]:

@@ -1,55 +1,67 @@
 """Sums over the calls below a span, or in a trace."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import struct
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from spancost.counting.copies import Record, Sighting
 
-LATEST = 8  # how many records a span or trace keeps at hand
+LATEST = 8  # how many records a span keeps at hand, at least
+
+# The sums are the digits of one large integer, so that adding a call to them is one addition and no new object.
+Tally = int
+INPUT, OUTPUT, COST, CALL, PRICED, UNPRICED, NANO = (1 << 64 * at for at in range(7))
+_PRICED_CALL = COST + CALL + PRICED
+# A digit can be below zero, where a later record withdraws what an earlier one added elsewhere.
+_HALF = 1 << 63
+_HALVES = _HALF * (INPUT + OUTPUT + COST + CALL + PRICED + UNPRICED)
+_digits = struct.Struct("<6Q").unpack
 
 
-@dataclass(slots=True, eq=False)
-class Totals:
-    nanos: int = 0
-    costs: int = 0  # how many costs are in `nanos`; with none, the total is unknown and not zero
-    calls: int = 0
-    priced: int = 0
-    unpriced: int = 0
-    input: int = 0
-    output: int = 0
-
-    def add(self, other: "Totals") -> None:
-        self.nanos += other.nanos
-        self.costs += other.costs
-        self.calls += other.calls
-        self.priced += other.priced
-        self.unpriced += other.unpriced
-        self.input += other.input
-        self.output += other.output
-
-    def times(self, factor: int) -> "Totals":
-        return Totals(*(factor * getattr(self, name) for name in Totals.__slots__))
+class Totals(NamedTuple):
+    input: int
+    output: int
+    costs: int  # how many costs are in `nanos`; with none, the total is unknown and not zero
+    calls: int
+    priced: int
+    unpriced: int
+    nanos: int
 
 
-@dataclass(slots=True, eq=False)
-class Trace(Totals):
-    latest: "tuple[Record, ...]" = ()
-    last_end: int = 0
-    blind_until: int = 0  # traces with calls up to this time were forgotten before this one was first seen
+def totals_of(tally: Tally) -> Totals:
+    tally += _HALVES
+    counts = [digit - _HALF if digit > _HALF else 0 for digit in _digits((tally & NANO - 1).to_bytes(48, "little"))]
+    return Totals._make((*counts, tally >> 6 * 64))
 
 
-@dataclass(slots=True, eq=False)
-class Subtree(Totals):
-    latest: "tuple[Record, ...]" = ()
-    # Calls in these sums that another branch of the trace has too. They count once where the branches meet.
-    shared: "set[Sighting] | None" = None
-    # What its spans carry themselves, which leaves out calls whose first record is in another branch.
-    carried: int = 0
-    carried_prompt: int = 0
+def tally_of(nanos: int | None, usage: dict[str, int]) -> Tally:
+    """For one call."""
+    tokens = usage.get("input", 0) + (usage.get("output", 0) << 64)
+    return tokens + (CALL + UNPRICED if nanos is None else _PRICED_CALL + (nanos << 6 * 64))
+
+
+class Trace:
+    __slots__ = ("blind_until", "last_end", "tally")
+
+    def __init__(self, blind_until: int) -> None:
+        self.tally: Tally = 0
+        self.last_end = 0
+        self.blind_until = blind_until  # traces with calls up to this time were forgotten before this one was seen
+
+
+class Subtree:
+    __slots__ = ("carried", "carried_prompt", "latest", "shared", "tally")
+
+    def __init__(self) -> None:
+        self.tally: Tally = 0
+        self.latest: list[Record] = []
+        # Calls in these sums that another branch of the trace has too. They count once where the branches meet.
+        self.shared: set[Sighting] | None = None
+        # What its spans carry themselves, which leaves out calls whose first record is in another branch.
+        self.carried = self.carried_prompt = 0
 
     def absorb(self, other: "Subtree") -> None:
-        self.add(other)
+        self.tally += other.tally
         self.carried += other.carried
         self.carried_prompt += other.carried_prompt
         self.latest = (self.latest + other.latest)[-LATEST:]
@@ -64,7 +76,7 @@ class Subtree(Totals):
         if self.shared is None:
             self.shared = set()
         if sighting in self.shared:
-            self.add(sighting.totals.times(-1))
+            self.tally -= sighting.tally
             sighting.branches -= 1
             if sighting.branches == 1:
                 self.shared.remove(sighting)

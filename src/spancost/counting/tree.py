@@ -1,11 +1,13 @@
 """The spans that are open or have just ended, linked to their parents."""
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from threading import RLock
+from typing import TYPE_CHECKING, Any
 
+from spancost import forks
 from spancost.bounded import Recent
-from spancost.counting.totals import Subtree
-from spancost.spans import Attributes, Owner, SpanKey
+from spancost.counting.totals import Subtree, Trace
+from spancost.spans import Owner, SpanKey
 
 if TYPE_CHECKING:
     from spancost.counting.copies import Record
@@ -13,16 +15,16 @@ if TYPE_CHECKING:
 OPEN_SPANS, OPEN_SECONDS = 20_000, 6 * 3600
 ENDED_SPANS, ENDED_SECONDS = 10_000, 600
 
-Peek = Callable[[], Attributes | None]
+Live = Callable[[], Any]  # a weak reference to what holds an open span's attributes, which can still change
 
 
 class Node:
-    __slots__ = ("below", "ended", "given", "inherited", "own", "parent", "peek", "record", "up")
+    __slots__ = ("below", "ended", "given", "inherited", "live", "own", "parent", "record", "up")
 
-    def __init__(self, parent: "Node | None" = None, given: Owner | None = None, peek: Peek | None = None) -> None:
+    def __init__(self, parent: "Node | None" = None, live: Live | None = None) -> None:
         self.parent = parent
-        self.given = given  # by `attribute_to`
-        self.peek = peek  # an open span's attributes, which can still change
+        self.live = live
+        self.given: Owner | None = None  # by `attribute_to`
         self.own: Owner | None = None
         self.inherited: Owner | None = None
         self.below: Subtree | None = None
@@ -35,6 +37,16 @@ class Node:
             self.below = Subtree()
         return self.below
 
+    def open_subtree(self) -> Subtree | None:
+        """The holder's sums, even if it is taking the short way out at this moment."""
+        node = self.holder()
+        while node is not None:
+            below = node.subtree()
+            if not node.ended:
+                return below
+            node = node.holder()
+        return None
+
     def holder(self) -> "Node | None":
         """This span if it is open, or else its nearest open ancestor."""
         node: Node | None = self
@@ -46,62 +58,96 @@ class Node:
 
 
 class Tree:
-    """`crosses_processes` says whether a parent in another process may still come this way, as in a relay."""
+    """`crosses_processes` says whether a parent in another process may still come this way, as in a relay.
+
+    `start` and `end_if_plain` run for every span, and lock only as they must. For the rest, the caller holds `lock`.
+    """
 
     def __init__(self, crosses_processes: bool) -> None:
         self._crosses_processes = crosses_processes
         self._open: Recent[SpanKey, Node] = Recent(OPEN_SPANS, OPEN_SECONDS, _forget)
         self._ended: Recent[SpanKey, Node] = Recent(ENDED_SPANS, ENDED_SECONDS, _forget)
+        # A span that ended with nothing on it leaves only a pointer to its parent, for children that come late.
+        self._passed: Recent[SpanKey, Node] = Recent(ENDED_SPANS, ENDED_SECONDS)
+        self.traces: Recent[int, Trace] = Recent(OPEN_SPANS, OPEN_SECONDS, self._forget_traces)  # those with calls
+        self.horizon = 0  # the end of the latest call in a trace that was forgotten before its root ended
+        self.lock = RLock()
+        forks.watch(self)
+
+    def after_fork(self) -> None:
+        self.lock = RLock()
 
     def find(self, key: SpanKey) -> Node | None:
-        return self._open.get(key) or self._ended.get(key)
+        return self._open.get(key) or self._ended.get(key) or self._passed.get(key)
 
-    def start(self, key: SpanKey, parent: SpanKey | None, given: Owner | None, peek: Peek) -> None:
+    def start(self, key: SpanKey, parent: SpanKey | None, live: Live) -> Node:
         """A span of this process begins."""
-        opened = self._open
-        above = None if parent is None else opened.young.get(parent) or self.find(parent)
-        opened.put(key, Node(above, given, peek))
-
-    def expect(self, key: SpanKey) -> Node:
-        """The node of a span that has yet to end."""
-        node = self._open.get(key)
-        if node is None:
-            node = Node()
-            self._open.put(key, node)
+        young = self._open.young
+        node = Node(young.get(parent), live)  # type: ignore[arg-type]
+        if node.parent is not None and len(young) < OPEN_SPANS:
+            young[key] = node
+        else:
+            with self.lock:
+                node.parent = parent and self.find(parent)
+                self._open.put(key, node)
         return node
 
-    def link(self, node: Node, parent: SpanKey | None, is_remote: bool) -> None:
-        """Join a span to its parent, also one that was never seen to start, or was forgotten."""
-        if parent is not None and (node.parent is None or node.parent.ended):
-            node.parent = self.find(parent) or node.parent
-            if (node.parent is None or node.parent.inherited is _FORGOTTEN) and (
-                self._crosses_processes or not is_remote
-            ):
-                node.parent = self.expect(parent)
-
-    def end_if_plain(self, key: SpanKey, own: Owner | None) -> bool:
+    def end_if_plain(self, key: SpanKey) -> bool:
         """The short way for a span with nothing on or below it. Returns False if it needs the long one."""
-        node = self._open.young.get(key)
-        if node is None or node.below is not None or ((parent := node.parent) is not None and parent.ended):
+        young, passed = self._open.young, self._passed.young
+        node = young.get(key)
+        if node is None or node.given or len(passed) >= ENDED_SPANS:
             return False
-        del self._open.young[key]
-        node.ended, node.up, node.own, node.peek = True, parent, own, None
-        self._ended.put(key, node)
+        if parent.ended if (parent := node.parent) else key[0] in self.traces.young or key[0] in self.traces.old:
+            return False
+        # There is no lock: a descendant that ends meanwhile sets `below` and then looks at `ended`, as we do in reverse.
+        node.up = parent
+        node.ended = True
+        if node.below:
+            return False
+        if parent:
+            passed[key] = parent
+        young.pop(key, None)
         return True
+
+    def ending(self, key: SpanKey, parent: SpanKey | None, is_remote: bool) -> Node:
+        """The node of a span that has yet to be counted, joined to its parent's even if that was never seen to start."""
+        node = self._open.young.get(key) or self._expect(key)
+        node.ended = False
+        if parent is not None and ((above := node.parent) is None or above.ended):
+            above = node.parent = self.find(parent) or above
+            if (above is None or above.inherited is _FORGOTTEN) and (self._crosses_processes or not is_remote):
+                node.parent = self._expect(parent)
+        return node
 
     def end(self, key: SpanKey, node: Node) -> None:
         """Close a span, and hand its sums to the nearest ancestor that is still open."""
-        holder = node.parent and node.parent.holder()
-        below = node.below
-        node.ended, node.peek, node.below = True, None, None
-        if holder is not None and holder is not node:  # bad data can make a span its own ancestor
-            node.up = holder
-            if holder.below is None:
-                holder.below = below
-            elif below is not None:
-                holder.below.absorb(below)
-        self._open.pop(key)
-        self._ended.put(key, node)
+        if (holder := node.parent) is not None and holder.ended:
+            holder = holder.holder()
+        node.ended = True
+        if holder is node:  # bad data can make a span its own ancestor
+            holder = None
+        node.up = holder
+        if (below := node.below) is not None:
+            node.below = None
+            if holder is not None and (above := holder.open_subtree()):
+                above.absorb(below)
+        if self._open.young.pop(key, None) is None:
+            self._open.old.pop(key, None)
+        if holder is not None and len(ended := self._ended.young) < ENDED_SPANS > len(self._passed.young):
+            ended[key] = node
+        else:
+            self._ended.put(key, node)
+            self._passed.turn_if_due()
+
+    def _forget_traces(self, traces: Iterable[Trace]) -> None:
+        self.horizon = max(self.horizon, max((trace.last_end for trace in traces), default=0))
+
+    def _expect(self, key: SpanKey) -> Node:
+        node = self._open.get(key)
+        if node is None:
+            self._open.put(key, node := Node())
+        return node
 
 
 _FORGOTTEN: Owner = {}

@@ -22,6 +22,7 @@ class Subject:
 class Call:
     subject: Subject
     usage: Usage  # without zeros; empty if the span has none, or none that is valid
+    is_marked: bool = False  # the span has keys of the kinds that we write
     service_tier: str = ""  # empty for the standard tier
     response_id: str = ""
     stated: dict[str, int] | None = None  # parts of a cost that came with the span, in nanodollars

@@ -2,11 +2,10 @@
 
 from decimal import Decimal
 
-from spancost.pricing import Usage
+from spancost.pricing import USUAL_COUNTS, Usage
 from spancost.reading.producers import INPUT_LACKS_CACHE, OUTPUT_LACKS_REASONING, SURPLUS_IS_REASONING
 
 MAX_COUNT = 10**9
-_PLAIN = frozenset({"input", "output", "cache_read", "cache_write", "reasoning"})
 
 
 def to_number(value: object) -> Decimal | None:
@@ -30,7 +29,7 @@ def to_count(value: object) -> int | None:
 def normalise(counts: Usage, traits: frozenset[str]) -> str:
     """Rewrite the counts in place. Returns a caveat if the stated total has tokens that no count explains."""
     total = counts.pop("total", 0)
-    if not _PLAIN.issuperset(counts):
+    if not USUAL_COUNTS.issuperset(counts):
         _include_special(counts)
     prompt, completion = counts.get("input", 0), counts.get("output", 0)
     cached = counts.get("cache_read", 0) + counts.get("cache_write", 0)

@@ -15,6 +15,7 @@ _COST_KEYS = frozenset(key for keys in names.COSTS.values() for key in keys)
 _VERSION_KEYS = frozenset(row.unless_key for row in DEPARTURES)
 _SUBJECT_KEYS = (*names.MODELS, *names.PROVIDERS, *names.ADDRESSES, names.PORT, *names.ROLES)
 _TYPE_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+_OURS = "spancost."
 _MAX_CUSTOM = 16
 _MAX_CACHED_CHARACTERS = 16_384
 
@@ -27,7 +28,18 @@ CALL_KEYS = frozenset(
 class Layout:
     """The keys to read, for each fact, in order of preference."""
 
-    __slots__ = ("carriers", "costs", "counts", "ids", "subject_keys", "subject_values", "tiers", "version_keys")
+    __slots__ = (
+        "carriers",
+        "costs",
+        "counts",
+        "has_parts",
+        "ids",
+        "is_marked",
+        "subject_keys",
+        "subject_values",
+        "tiers",
+        "version_keys",
+    )
 
     def __init__(self, keys: Iterable[str]) -> None:
         ordered = [key for key in keys if isinstance(key, str)]
@@ -41,11 +53,13 @@ class Layout:
             *((name, key) for name, row in names.COUNTS.items() for key in among(row)),
             *custom[:_MAX_CUSTOM],
         )
+        self.has_parts = any(name not in ("input", "output") for name, _ in self.counts)
         details = [key for key in ordered if key.startswith(names.COST_DETAIL_PREFIXES) and key not in _COST_KEYS]
         self.costs = (
             *((part, key) for part, row in names.COSTS.items() for key in among(row)),
             *((key.removeprefix("llm.cost."), key) for key in details[:_MAX_CUSTOM] if len(key) < 80),
         )
+        self.is_marked = bool(self.costs or details) or any(key.startswith(_OURS) for key in ordered)
         self.ids = among(names.RESPONSE_IDS)
         self.tiers = among(names.SERVED_TIERS)
         self.carriers = among(CARRIERS)
@@ -71,15 +85,16 @@ _layouts: dict[tuple[str, ...], Layout] = {}
 # Messages are flattened into numbered keys, so many key lists come down to the same few that matter.
 _shared: Memo[tuple[str, ...], Layout] = Memo(Layout, 512)
 _LISTED = frozenset((*CALL_KEYS, *_SUBJECT_KEYS, *_VERSION_KEYS, *CARRIERS, *names.RESPONSE_IDS, *names.SERVED_TIERS))
-_PREFIXES = (*(before for before, _, _ in names.CUSTOM_COUNTS), *names.COST_DETAIL_PREFIXES)
+_PREFIXES = (*(before for before, _, _ in names.CUSTOM_COUNTS), *names.COST_DETAIL_PREFIXES, _OURS)
 
 
 def layout_of(attributes: Attributes) -> Layout:
     keys = tuple(attributes)
     layout = _layouts.get(keys)
     if layout is None:
-        relevant = [key for key in keys if key in _LISTED or (key.startswith(_PREFIXES) and len(key) < 128)]
-        layout = _shared[tuple(relevant[:256])]
+        listed = [key for key in keys if key in _LISTED]
+        prefixed = [key for key in keys if key.startswith(_PREFIXES) and key not in _LISTED and len(key) < 128]
+        layout = _shared[(*listed, *prefixed[:128])]
         if sum(map(len, keys)) <= _MAX_CACHED_CHARACTERS:
             if len(_layouts) >= 512:
                 _layouts.clear()

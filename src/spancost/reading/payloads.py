@@ -140,7 +140,8 @@ def may_change_price(text: str, counts: Usage, tier_known: bool) -> bool:
     """Whether the text seems to hold a billed fact that the counts lack. It looks only around the usage."""
     if "input" not in counts:
         return "oken" in text
-    if '_search_call"' in text:
+    # Only OpenAI's Responses API lists searches among its output, and it names itself at the start.
+    if '"resp' in text[:_WINDOW] and '_search_call"' in text:
         return True
     if len(text) > 4 * _WINDOW:
         at = text.rfind('"usage')

@@ -23,7 +23,7 @@ def read_call(attributes: Attributes, scope: str) -> Call | None:
         subject = subject_of(attributes, scope, layout, model)
 
     counts: Usage = {}
-    call = Call(subject, counts)
+    call = Call(subject, counts, layout.is_marked)
     for name, key in layout.counts:
         value = attributes[key]
         if type(value) is not int or not 0 <= value <= MAX_COUNT:
@@ -48,7 +48,8 @@ def read_call(attributes: Attributes, scope: str) -> Call | None:
     if call.invalid:
         counts.clear()
         return call
-    call.note = normalise(counts, subject.traits)
+    if layout.has_parts:
+        call.note = normalise(counts, subject.traits)
     if layout.carriers and subject.role != "wrapper":
         model = _read_payloads(call, attributes, layout)
         if model and not subject.models:

@@ -13,7 +13,7 @@ from spancost.spans import Owner, as_text
 _KEY = context.create_key("spancost-owner")
 # Called as a block is entered. An exporter uses this to begin watching spans start.
 on_enter: list[Callable[[], None]] = []
-_is_used = False
+is_used = False  # until it is, spans need not look into the context
 
 
 @contextmanager
@@ -34,8 +34,8 @@ def attribute_to(
 
     It lives in OpenTelemetry's context, so it follows asyncio tasks, and threads that are given the context.
     """
-    global _is_used
-    _is_used = True
+    global is_used
+    is_used = True
     for hook in on_enter:
         hook()
     fields = dict(zip(FIELDS.values(), (project, agent, session, user, prompt, prompt_version), strict=True))
@@ -52,6 +52,6 @@ def owner_of(fields: Mapping[str, object]) -> Owner:
 
 def given(parent_context: Context | None = None) -> Owner | None:
     """What the enclosing blocks say. A context that was made for a span's parent need not hold it."""
-    if not _is_used:
+    if not is_used:
         return None
     return cast(Owner | None, (parent_context and parent_context.get(_KEY)) or context.get_current().get(_KEY))

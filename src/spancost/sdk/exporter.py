@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from opentelemetry import trace
-from opentelemetry.context import Context
-from opentelemetry.sdk.trace import ReadableSpan, Span, SpanProcessor
+from opentelemetry.sdk.trace import ReadableSpan
 from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 
 from spancost.errors import ConfigError, require
 from spancost.logs import report_fault
 from spancost.options import Options, build_pipeline
-from spancost.pipeline import Pipeline
 from spancost.sdk import context, internals
 
 _OTLP_EXPORTERS = {"grpc": "grpc", "http/protobuf": "http"}
@@ -30,7 +28,7 @@ class CostSpanExporter(SpanExporter):
 
     def __init__(self, exporter: SpanExporter | None = None, **options: Unpack[Options]) -> None:
         self._exporter = _default_exporter() if exporter is None else exporter
-        self._pipeline = build_pipeline(**options)
+        self._pipeline = build_pipeline(internals.unwrap, **options)
         _unwatched.add(self)
 
     def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
@@ -60,18 +58,7 @@ class CostSpanExporter(SpanExporter):
             self._pipeline.close()
 
 
-class _StartWatcher(SpanProcessor):
-    """Shows an exporter the spans that are still open: a call's owner is often on an ancestor, or in the context."""
-
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-
-    def on_start(self, span: Span, parent_context: Context | None = None) -> None:
-        try:
-            internals.start(self._pipeline, span, context.given(parent_context))
-        except Exception as error:
-            report_fault(error, "noting a span's start")
-
+class _StartWatcher(internals.StartHook):
     def force_flush(self, timeout_millis: int = 30_000) -> bool:
         # The SDK's processors flush their queue, but not their exporter, and so not its ledger.
         self._pipeline.flush(timeout_millis / 2000)
@@ -88,9 +75,9 @@ def _watch_starts() -> None:
             for member in internals.members(chain):
                 if isinstance(member, CostSpanExporter) and member in _unwatched:
                     _unwatched.discard(member)
-                    chain.add_span_processor(_StartWatcher(member._pipeline))
+                    chain.add_span_processor(watcher := _StartWatcher(member._pipeline))
                     if internals.chain_of(current) is chain:
-                        internals.start(member._pipeline, current, None)
+                        watcher.on_start(current)
     except Exception as error:
         report_fault(error, "looking for the tracer provider")
 

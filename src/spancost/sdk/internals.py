@@ -6,40 +6,65 @@ live in a plain dictionary that exporters read, so we add to that, past any limi
 """
 
 import copy
-import weakref
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
+from weakref import ref
 
 from opentelemetry.attributes import BoundedAttributes
+from opentelemetry.context import Context
 from opentelemetry.sdk.trace import ReadableSpan, SpanProcessor
 from opentelemetry.trace import StatusCode
 
+from spancost.logs import report_fault
 from spancost.pipeline import Pipeline
-from spancost.spans import Added, Attributes, Owner, Span
+from spancost.sdk import context
+from spancost.spans import Added, Attributes, Span
 
 _ERROR = StatusCode.ERROR
 
 
-class _Peek(weakref.ref[Any]):
-    """A span's attributes, for as long as something else keeps them."""
-
-    __slots__ = ()
-
-    def __call__(self) -> Attributes | None:
-        held = super().__call__()
-        return None if held is None else held._dict
+unwrap = attrgetter("_dict")
 
 
-def start(pipeline: Pipeline, span: Any, given: Owner | None) -> None:
-    # A span context is a tuple that starts with the trace id and the span id. Slicing it skips two property calls.
-    parent = span._parent
-    pipeline.start(span._context[:2], parent and parent[:2], given, _Peek(span._attributes))
+class StartHook(SpanProcessor):
+    """Shows a pipeline the spans that are open: a call's owner is often on an ancestor, or in the context."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._tree = pipeline, pipeline.tree
+
+    def on_start(self, span: Any, parent_context: Context | None = None) -> None:
+        try:
+            # A span context is a tuple of trace id, span id and is_remote first. Slicing it skips two property calls.
+            parent = span._parent
+            node = self._tree.start(span._context[:2], parent and parent[:2], ref(span._attributes))
+            if context.is_used:
+                node.given = context.given(parent_context)
+        except Exception as error:
+            report_fault(error, "noting a span's start")
 
 
-def end(pipeline: Pipeline, span: Any) -> None:
-    attributes, parent = span._attributes._dict, span._parent
-    if not pipeline.skip(span._context[:2], attributes, parent is None or parent[2]):
-        attributes.update(pipeline.end(plain(span)))
+class Hooks(StartHook):
+    """Also writes to spans as they end."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        super().__init__(pipeline)
+        self._has_nothing = pipeline.telling_keys.isdisjoint
+        # Old SDKs never call `_on_ending`, and neither do some wrappers around processors.
+        self._is_told_of_endings = False
+
+    def _on_ending(self, span: Any, is_in_time: bool = True) -> None:
+        self._is_told_of_endings = is_in_time
+        try:
+            attributes = span._attributes._dict
+            if not (self._has_nothing(attributes) and self._tree.end_if_plain(span._context[:2])):
+                attributes.update(self._pipeline.end(plain(span)))
+        except Exception as error:
+            report_fault(error, "writing to a span")
+
+    def on_end(self, span: ReadableSpan) -> None:
+        if not self._is_told_of_endings:
+            Hooks._on_ending(self, span, is_in_time=False)
 
 
 def plain(span: Any) -> Span:

@@ -40,9 +40,9 @@ class _Standby(CostSpanProcessor):
         if self._is_on:
             super().on_start(span, parent_context)
 
-    def _on_ending(self, span: Span) -> None:
+    def _on_ending(self, span: Span, is_in_time: bool = True) -> None:
         if self._is_on:
-            super()._on_ending(span)
+            super()._on_ending(span, is_in_time)
 
     def on_end(self, span: ReadableSpan) -> None:
         if self._is_on:

@@ -20,7 +20,7 @@ from spancost.spend.rows import ids_of, row_of, system_characters
 from spancost.workers import Worker
 
 MAX_QUEUE = 50_000
-BATCH = 1000
+BATCH = 2000
 WRITE_SECONDS = 1.0
 PATIENCE_SECONDS = 5.0  # how long a flush waits for a database that takes nothing
 _LOG_SECONDS = 60

@@ -23,6 +23,7 @@ _SYSTEM_PROMPTS = (
 )
 _SYSTEM_ROLES = ("system", "developer")
 _MESSAGE_LISTS = ("gen_ai.input.messages", "ai.prompt.messages")
+_PROMPT_KEYS = (*(key for key, _ in _SYSTEM_PROMPTS), *_MESSAGE_LISTS)
 
 
 class Row(NamedTuple):
@@ -101,6 +102,8 @@ def row_of(entry: Entry, system_characters: int | None) -> Row:
 
 def system_characters(attributes: Mapping[str, Any]) -> int | None:
     """The length of the system prompt, if the span shows one. This runs on the span path, so it parses nothing."""
+    if attributes.keys().isdisjoint(_PROMPT_KEYS):
+        return None
     for key, role_key in _SYSTEM_PROMPTS:
         if isinstance(text := attributes.get(key), str) and (not role_key or attributes.get(role_key) in _SYSTEM_ROLES):
             return len(text)

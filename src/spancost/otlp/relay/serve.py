@@ -39,7 +39,7 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     meters = MeterProvider([PrometheusMetricReader()], Resource({"service.name": "spancost-relay"}))
     async with AsyncExitStack() as stack:
-        pipeline = build_pipeline(False, **(options | Options(meter_provider=meters)))
+        pipeline = build_pipeline(None, **(options | Options(meter_provider=meters)))
         stack.callback(pipeline.close)
         forwarders = {each.name: forwarder(each, targets[each.name]) for each in SIGNALS if each.name in targets}
         relay = Relay(listening, pipeline, forwarders, meters.get_meter("spancost.relay"))
