@@ -10,6 +10,7 @@ NAMES = ("spans", "startup", "scale", "relay", "report", "forecast")
 
 
 def main():
+    sys.path.append("examples")
     if len(sys.argv) == 2:
         with tempfile.TemporaryDirectory() as folder:
             os.environ["SPANCOST_CACHE_DIR"] = folder

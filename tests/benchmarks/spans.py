@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import time
 from functools import partial
 from importlib.util import find_spec
@@ -12,6 +13,7 @@ from opentelemetry.sdk.trace import SpanProcessor
 
 from spancost import Budget, CostSpanProcessor, attribute_to
 from tests.benchmarks.measure import llm_attributes, medians, plain_attributes, show, time_traces, tracer_with
+from tests.support import ROOT
 
 LARGE = json.dumps(
     {
@@ -72,7 +74,11 @@ def run(folder):
     show("added to a tool span that names its session", times["ours"] / times["bare"] - 1, "x bare")
     shared = CostSpanProcessor()
     tracer_with(shared, scope="another library").start_span("chat", attributes=llm_attributes()).end()
-    show("added to an LLM span once a second library has recorded calls", added({"ours": timer(shared)})[1]["ours"], "x bare")
+    show(
+        "added to an LLM span once a second library has recorded calls",
+        added({"ours": timer(shared)})[1]["ours"],
+        "x bare",
+    )
     large = partial(llm_attributes, **{"output.value": LARGE})
     show(
         "added with a 100 kB output.value",
@@ -118,6 +124,7 @@ def run(folder):
         at_most=1,
     )
 
+    sys.path.append(str(ROOT / ".venvs/litellm"))  # where `make bench` puts it
     if find_spec("litellm"):
         _, ratios = added({"ours": timer(CostSpanProcessor()), "litellm": timer(Peer(by_litellm()))})
         show("cheaper than a processor that calls litellm.cost_per_token", ratios["litellm"] / ratios["ours"], "x")

@@ -56,7 +56,7 @@ def near_names(catalog: Catalog, model: str, provider: str | None) -> Sequence[s
         by_stem.setdefault(stem(definition["model"].lower()), []).append(id_of(definition))
     wanted = stem(model.lower()[:120])
     inside = sorted((each for each in by_stem if len(each) > 4 and each in wanted), key=len, reverse=True)[:1]
-    stems = list(dict.fromkeys([*inside, *difflib.get_close_matches(wanted, by_stem, n=3, cutoff=0.7)]))[:3]
+    stems = list(dict.fromkeys([*difflib.get_close_matches(wanted, by_stem, n=2, cutoff=0.7), *inside]))[:3]
     return [
         min(
             by_stem[each],

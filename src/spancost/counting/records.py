@@ -88,9 +88,7 @@ class Records:
                 if isinstance(alike, Record):
                     found.append(alike)
                 elif alike:
-                    for scopes in tuple(alike):
-                        if span.scope not in scopes:
-                            found += _neighbours(alike, scopes, span)
+                    found += _neighbours(alike, span)
         if not found:
             return None
         earliest, trace = span.start - slack_of(span), span.key[0]
@@ -98,16 +96,24 @@ class Records:
         return next((record for record in found if is_copy_by_time(record, span, charge)), None)
 
 
-def _neighbours(alike: _Alike, scopes: frozenset[str], span: Span) -> list[Record]:
-    """The records that start next after and before the span. Those that gained a copy move to their new group."""
-    group = alike[scopes]
+def _neighbours(alike: _Alike, span: Span) -> list[Record]:
+    """The records that start next after and before the span, among those that its library has not recorded.
+
+    One that gained a copy since it was filed moves to its new group here, when it is first in the way.
+    """
+    earliest = span.start - slack_of(span)
     while True:
-        at = bisect_left(group, span.start - slack_of(span), key=_start)
-        low, high = max(at - _REACH // 4, 0), at + _REACH
-        near = group[low:high]
-        moved = [record for record in near if record.scopes != scopes]
+        near: list[Record] = []
+        moved: list[Record] = []
+        for scopes, group in alike.items():
+            if span.scope not in scopes:
+                at = bisect_left(group, earliest, key=_start)
+                window = slice(max(at - _REACH // 4, 0), at + _REACH)
+                staying = [record for record in group[window] if record.scopes == scopes]
+                moved += [record for record in group[window] if record.scopes != scopes]
+                group[window] = staying
+                near += staying
         if not moved:
             return near
-        group[low:high] = [record for record in near if record.scopes == scopes]
         for record in moved:
             insort(alike.setdefault(record.scopes, []), record, key=_start)

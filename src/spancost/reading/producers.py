@@ -30,6 +30,7 @@ DEPARTURES = (
     Departure(INPUT_LACKS_CACHE, r"ai$", r"^(\w+\.)?anthropic|^amazon-bedrock", _VERCEL_6),
     Departure(OUTPUT_LACKS_REASONING, r"openlit\.instrumentation\.(google_ai_studio|vertexai)"),
     Departure(OUTPUT_LACKS_REASONING, r"ai$", r"^google", _VERCEL_6),
+    Departure(OUTPUT_LACKS_REASONING, r"gcp\.vertex\.agent", r"gemini", "gen_ai.usage.reasoning.output_tokens"),
     Departure(SURPLUS_IS_REASONING, r"", r"gemini|grok"),
     Departure(OUTPUT_RUNS_OVER, r"opentelemetry\.instrumentation\.anthropic$"),
     Departure(INVENTS_IDS, r"litellm|ai$|gen_ai$"),

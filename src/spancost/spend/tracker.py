@@ -23,7 +23,7 @@ _LATE_SECONDS = 60
 class Tracker:
     def __init__(self, policy: Policy, on_alert: Callable[[Alert], object] | None, clock: Callable[[], float]) -> None:
         self.policy, self.clock = policy, clock
-        parts = (f"${policy.limit:g}", *(f"per {each}" for each in (policy.per, policy.period) if each))
+        parts = (usd(policy.limit), *(f"per {each}" for each in (policy.per, policy.period) if each))
         self.name = policy.name or " ".join((*parts, *(f"for {value}" for value in policy.only.values())))
         self.limit = round(policy.limit * NANOS_PER_USD)
         self.thresholds = {level: round(share * self.limit) for level, share in policy.thresholds}

@@ -99,6 +99,13 @@ def _hugging_face(name: str, may_download: bool) -> Callable[[str], int]:
         )
     try:
         tokenizer = tokenizers.Tokenizer.from_file(path)
+        # A file can ask for cutting and padding to a fixed length. Version 1.0 of the library changed how to undo that.
+        if hasattr(tokenizer, "compile"):
+            tokenizer.truncation = tokenizer.padding = None
+            tokenizer = tokenizer.compile()
+        else:
+            tokenizer.no_truncation()
+            tokenizer.no_padding()
     except Exception as error:
         raise ConfigError(f"{path}: {error}") from None
     return lambda text: len(tokenizer.encode(text.encode("utf-8", "replace").decode(), add_special_tokens=False).ids)

@@ -75,7 +75,7 @@ def _forecast(forecast: dict[str, Any]) -> dict[str, Any]:
 
 
 def _figure(data: list[dict[str, Any]], prefix: str, step: str) -> dict[str, Any]:
-    axis = {"fixedrange": True, "automargin": True, "zeroline": False}
+    axis = {"fixedrange": True, "automargin": True, "zeroline": False, "ticklabelstandoff": 5}
     layout: dict[str, Any] = {
         "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
         "showlegend": False,

@@ -1,0 +1,66 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check
+SDK_VERSIONS := 1.30.0 1.39.1 1.41.1 1.44.0 latest
+LITELLM := litellm==1.113.5
+
+.PHONY: demo test lint test-sdks test-install test-peers bench catalog constraints
+
+demo: .venv/has-demo
+	@rm -f build/demo.db* && mkdir -p build
+	@$(BIN)/python examples/demo.py build/demo.db
+	@$(BIN)/spancost report build/demo.db --output build/report.html
+	@echo "The cost report is in build/report.html"
+
+test: .venv/has-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Each range of SDK versions allows another way of writing to an ending span.
+test-sdks: $(SDK_VERSIONS:%=test-sdk-%)
+
+test-sdk-%:
+	$(PYTHON) -m venv .venvs/sdk-$*
+	.venvs/sdk-$*/bin/python $(PIP) --upgrade -e . pytest opentelemetry-sdk$(if $(filter latest,$*),,==$*)
+	.venvs/sdk-$*/bin/python -m pytest -q tests/sdk/test_processor.py tests/sdk/test_exporter.py tests/sdk/test_recordings.py
+
+test-install: .venv/has-dev
+	$(BIN)/python -m pytest -q -m install
+
+test-peers: .venv/has-dev .venvs/peers/has-peers
+	cd tests/peers && npm install --silent
+	$(BIN)/python -m pytest -q -m peers
+
+bench: .venv/has-dev .venvs/peers/has-peers
+	$(BIN)/python $(PIP) --target .venvs/litellm --upgrade $(LITELLM)
+	$(BIN)/python -m tests.benchmarks
+
+catalog: .venv/has-dev
+	$(BIN)/python -m pip download --quiet --no-deps --dest build $(LITELLM)
+	$(BIN)/python pricing/rebuild.py build/$(subst ==,-,$(LITELLM))-*.whl
+
+constraints:
+	$(PYTHON) -m venv --clear .venvs/newest
+	.venvs/newest/bin/python $(PIP) -e ".[all]" -r requirements-dev.txt
+	.venvs/newest/bin/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-demo: pyproject.toml constraints.txt requirements-demo.txt | $(BIN)/python
+	@echo "Installing into .venv, once..."
+	@$(BIN)/python $(PIP) -c constraints.txt -e ".[otlp,report]" -r requirements-demo.txt
+	@touch $@
+
+.venv/has-dev: pyproject.toml constraints.txt requirements-demo.txt requirements-dev.txt | $(BIN)/python
+	$(BIN)/python $(PIP) -c constraints.txt -e ".[all]" -r requirements-dev.txt
+	@touch $@
+
+.venvs/peers/has-peers: requirements-peers.txt
+	$(PYTHON) -m venv .venvs/peers
+	.venvs/peers/bin/python $(PIP) -r requirements-peers.txt
+	@touch $@

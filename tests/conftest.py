@@ -1,0 +1,50 @@
+import os
+
+import pytest
+
+from spancost import logs
+from spancost.catalog import live
+from spancost.catalog.shelves import Shelf
+
+try:
+    from hypothesis import HealthCheck, settings
+except ImportError:  # the environments for other SDK versions have only pytest
+    pass
+else:
+    settings.register_profile(
+        "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    )
+    settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def isolated(monkeypatch, tmp_path):
+    for name in os.environ:
+        if name.startswith(("SPANCOST_", "OTEL_")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("SPANCOST_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("TIKTOKEN_CACHE_DIR", str(tmp_path / "tiktoken"))
+    monkeypatch.setenv("HF_HUB_DISABLE_TELEMETRY", "1")
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    monkeypatch.setattr(live, "_registered", Shelf())
+    monkeypatch.setattr(live, "_latest", [])
+    monkeypatch.setattr(logs, "_said", {"stale": {""}})  # the catalog's age must not change what tests see logged
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_faults(caplog, request):
+    """spancost logs its own faults and carries on, so without this a test could pass over one."""
+    yield
+    faults = [record for record in caplog.get_records("call") if "spancost failed while" in record.getMessage()]
+    assert not faults or request.node.get_closest_marker("faults"), faults[0].exc_text
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return str(path)
+
+    return write_file

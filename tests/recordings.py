@@ -1,0 +1,33 @@
+"""The recorded traces, and what must hold for each once it is priced."""
+
+import json
+
+import pytest
+
+from tests.support import ROOT, unpack
+
+FOLDER = ROOT / "tests/corpus"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+EXACT = [name for name, case in EXPECTED.items() if case["grade"] == "exact"]
+
+
+def recording(name):
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def check(name, priced):
+    """`priced` has attributes by span id."""
+    case, spans = EXPECTED[name], unpack(recording(name))
+    results = [priced[int(span["spanId"], 16)] for _, span, _ in spans]
+    for (_, _, before), after in zip(spans, results, strict=True):
+        assert {key: after.get(key) for key in before} == before, name
+        assert all(value >= 0 for key, value in after.items() if key.startswith(("llm.cost.", "estimated_"))), name
+    if case["grade"] != "exact":
+        return
+    total = sum(after.get("llm.cost.total", 0) for after in results)
+    assert any(total == pytest.approx(float(usd), abs=4e-9) for usd in case["usd"]), (name, total)
+    assert sum(after.get("estimated_total_cost", 0) for after in results) == round(total * 1e9), name
+    if "status" in case:
+        assert case["status"] in [after.get("spancost.status") for after in results if "llm.cost.total" not in after]
+    if total and len({span["traceId"] for _, span, _ in spans}) == 1 and not spans[-1][1].get("parentSpanId"):
+        assert results[-1]["spancost.trace.cost"] == pytest.approx(total, abs=1e-12), name
