@@ -32,7 +32,7 @@ test-install: .venv/has-dev
 	$(BIN)/python -m pytest -q -m install
 
 test-peers: .venv/has-dev .venvs/peers/has-peers
-	cd tests/peers && npm install --silent
+	cd tests/peers && npm install --loglevel error
 	$(BIN)/python -m pytest -q -m peers
 
 bench: .venv/has-dev .venvs/peers/has-peers

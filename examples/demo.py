@@ -1,6 +1,6 @@
 """The real OpenAI and Anthropic clients, auto-instrumented and priced, through the real OTLP exporter.
 
-The providers are a stand-in on loopback. Spans go to OTEL_EXPORTER_OTLP_ENDPOINT, or else to a receiver that prints them.
+The providers are a stand-in on loopback. Spans go to OTEL_EXPORTER_OTLP_ENDPOINT, or else they are printed.
 """
 
 import os

@@ -89,7 +89,8 @@ def relay(*flags, port=0, **variables):
         running = Running(process, 0, 0, log.name)
         try:
             eventually(lambda: "Listening" in running.log or process.poll() is not None, 60)
-            assert (ports := re.search(r"HTTP on \S+:(\d+) and gRPC on \S+:(\d+)", running.log)), running.log
+            ports = re.search(r"HTTP on \S+:(\d+) and gRPC on \S+:(\d+)", running.log)
+            assert ports, running.log
             yield running._replace(http_port=int(ports[1]), grpc_port=int(ports[2]))
             assert "Traceback" not in running.log, running.log
         finally:

@@ -13,7 +13,8 @@ from opentelemetry.sdk.trace import TracerProvider
 from spancost import Budget, CostSpanProcessor
 provider = TracerProvider()
 provider.add_span_processor(CostSpanProcessor(budgets=[Budget(1)]))
-span = provider.get_tracer("app").start_span("chat", attributes={"llm.model_name": "gpt-4o", "llm.token_count.prompt": 1000})
+attributes = {"llm.model_name": "gpt-4o", "llm.token_count.prompt": 1000}
+span = provider.get_tracer("app").start_span("chat", attributes=attributes)
 span.end()
 print(span.attributes["llm.cost.total"])
 """

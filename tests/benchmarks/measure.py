@@ -12,7 +12,7 @@ _random = random.Random(1)
 
 
 def llm_attributes(**more):
-    """Twelve, as an instrumentation writes them, with counts and an id of their own. Every other call hits the cache."""
+    """Twelve, as an instrumentation writes them, with counts and an id of their own. Half hit the cache."""
     number = next(_numbers)
     provider, model = MODELS[number % len(MODELS)]
     prompt = _random.randrange(1100, 9000)

@@ -27,7 +27,10 @@ def fill(path, samples, size):
                 trace_id=f"{at // 5:032x}",
                 span_id=f"{at:016x}",
                 start_ns=now - chance.randrange(30 * 86_400 * 10**9),
-                session=f"s{at // 5}", user=f"u{chance.randrange(5000)}", agent=f"a{at % 12}", prompt=f"p{at % 40}",
+                session=f"s{at // 5}",
+                user=f"u{chance.randrange(5000)}",
+                agent=f"a{at % 12}",
+                prompt=f"p{at % 40}",
             )
             for at in range(first, first + 20_000)
         ]

@@ -18,7 +18,8 @@ print(time.process_time() - began, memory_mb() - memory)
 OURS = """
 import spancost
 provider.add_span_processor(spancost.CostSpanProcessor())
-span = provider.get_tracer("app").start_span("chat", attributes={"gen_ai.request.model": "gpt-4o", "gen_ai.usage.input_tokens": 9})
+attributes = {"gen_ai.request.model": "gpt-4o", "gen_ai.usage.input_tokens": 9}
+span = provider.get_tracer("app").start_span("chat", attributes=attributes)
 span.end()
 assert span.attributes["llm.cost.total"]
 """

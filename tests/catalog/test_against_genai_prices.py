@@ -16,10 +16,10 @@ from spancost.catalog.tariff import Tariff
 from spancost.pricing import price
 
 REASONS = {
-    "not by tokens": "It is billed by the second, page or character, which spans do not record, so we have no definition.",
+    "not by tokens": "It is billed by the second, page or character, which spans do not record.",
     "route": "The rate depends on a gateway's route or a kind of search, which spans do not record.",
     "filled": "LiteLLM's list has a rate, threshold or tier that genai-prices lacks. Without it, we agree.",
-    "tier before its date": "genai-prices dates a service tier from when it began to list it. We let it hold earlier too.",
+    "tier before its date": "genai-prices dates a tier from when it began to list it. We let it hold earlier too.",
 }
 THEIR_NAMES = {
     "input": "input_tokens",

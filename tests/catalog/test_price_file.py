@@ -12,7 +12,12 @@ from spancost.catalog.price_file import read_price_file
 from tests.support import CALL_USD, ROOT, App, chat, cli, eventually
 
 EXAMPLES = ROOT / "pricing/examples"
-HOUSE = "models:\n  - model: café-chat\n    prices: {input: 0.1, output: 4}\n    rules:\n      - {from: 2030-03-31, above: 200000, prices: {input: 9}}\n"
+HOUSE = """models:
+  - model: café-chat
+    prices: {input: 0.1, output: 4}
+    rules:
+      - {from: 2030-03-31, above: 200000, prices: {input: 9}}
+"""
 HOUR = 3_600_000
 
 
@@ -92,7 +97,7 @@ def test_only_the_most_specific_adjustment_applies(write):
 def test_a_clones_own_price_holds_on_all_days_and_its_tiers_stay(write):
     path = write(
         "p.yaml",
-        "models: [{extends: o3, prices: {input: 1, output: 1}}, {model: b, extends: a}, {model: a, extends: openai/gpt-5}]",
+        "models: [{extends: o3, prices: {input: 1, output: 1}}, {model: b, extends: a}, {model: a, extends: gpt-5}]",
     )
     assert cost(path, chat("o3"), at=-24 * 600 * HOUR) == 0.0011
     assert cost(path, chat("b", tier="flex")) == 0.001125

@@ -79,7 +79,8 @@ def test_the_standard_variable_turns_it_off():
 
 def test_the_programs_own_processor_takes_over_from_the_hook(write):
     path = write("p.yaml", "adjustments: [{discount: 50}]")
-    own = f"import spancost, opentelemetry.trace as t; t.get_tracer_provider().add_span_processor(spancost.CostSpanProcessor(prices={path!r}))"
+    own = "import spancost, opentelemetry.trace as trace\n"
+    own += f"trace.get_tracer_provider().add_span_processor(spancost.CostSpanProcessor(prices={path!r}))"
     assert costs(run_without_code(own + CALLS)) == [OPENAI_USD / 2, ANTHROPIC_USD / 2]
 
 

@@ -41,11 +41,10 @@ def nothing_loaded(monkeypatch):
 def words(write):
     """A real Hugging Face tokenizer file, for which each word and each run of punctuation is a token."""
     model = {"type": "WordLevel", "vocab": {"[UNK]": 0}, "unk_token": "[UNK]"}
-    path = write(
+    return write(
         "tokenizer.json",
         json.dumps({"version": "1.0", "added_tokens": [], "pre_tokenizer": {"type": "Whitespace"}, "model": model}),
     )
-    return path
 
 
 def counts(result):

@@ -100,7 +100,7 @@ class Tree:
             return False
         if parent.ended if (parent := node.parent) else key[0] in self.traces.young or key[0] in self.traces.old:
             return False
-        # There is no lock: a descendant that ends meanwhile sets `below` and then looks at `ended`, as we do in reverse.
+        # No lock: a descendant that ends meanwhile sets `below` and then looks at `ended`, as we do in reverse.
         node.up = parent
         node.ended = True
         if node.below:
@@ -111,7 +111,7 @@ class Tree:
         return True
 
     def ending(self, key: SpanKey, parent: SpanKey | None, is_remote: bool) -> Node:
-        """The node of a span that has yet to be counted, joined to its parent's even if that was never seen to start."""
+        """The node of a span that is yet to be counted, joined to its parent's even if that was not seen to start."""
         node = self._open.young.get(key) or self._expect(key)
         node.ended = False
         if parent is not None and ((above := node.parent) is None or above.ended):
