@@ -89,7 +89,9 @@ def decode(data: bytes, path: str, warnings: list[str]) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise
-        text = data.decode("cp1252", "replace")
+        # Byte by byte, since a file that two editors have saved can be partly UTF-8.
+        stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        text = data.decode("utf-8", "surrogateescape").translate(stray)
         warnings.append(f"{path}: not UTF-8, so read as Windows-1252. Save it as UTF-8 if a name has other letters.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\u00a0", " ")
     return re.sub(r"\r\n?", "\n", text)
@@ -165,6 +167,6 @@ def _check_size(document: object, depth: int = 0) -> None:
 
 def _describe(error: Exception) -> str:
     if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
-        hint = " (YAML is indented with spaces, not tabs)" if "cannot start any token" in str(error.problem) else ""
+        hint = ", such as a tab or a backtick" if "cannot start any token" in str(error.problem) else ""
         return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}{hint}"
     return str(error)

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
@@ -9,13 +10,19 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([, '\u00a0\u202f])\d{3}(\1\d{3})*")
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word[:100], list(known), n=1)
+def suggestion(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name[:100], list(known), n=1)
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
 def text(value: object) -> object:
-    return str(value).strip() if isinstance(value, str | int | float) and not isinstance(value, bool) else value
+    is_text = isinstance(value, str | int | float) and not isinstance(value, bool)
+    return unicodedata.normalize("NFC", str(value).strip()) if is_text else value
+
+
+def word(value: object) -> object:
+    """A keyword, in any letter case or width."""
+    return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
 
 
 def lower_keys(data: object) -> object:
@@ -23,7 +30,7 @@ def lower_keys(data: object) -> object:
         return data
     lowered: dict[str, object] = {}
     for key, value in data.items():
-        name = str(key).strip().lower()
+        name = str(word(key))
         if name in lowered:
             raise ValueError(f"{name!r} is given twice")
         # In YAML's {input: 2,50} the comma ends the value, and leaves a key without one.

@@ -190,6 +190,8 @@ def test_the_command_refuses_and_warns_without_a_traceback(write):
     [
         *(HOUSE.encode(each) for each in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         HOUSE.replace("\n", "\r\n"),
+        HOUSE.encode() + b"# Stra\xdfe\n",
+        HOUSE.replace("é", "e\u0301"),
         *(HOUSE.replace("0.1", each) for each in ("1e-1", "'0.1'", ".10", "$0.10")),
         *(HOUSE.replace("200000", each) for each in ("200_000", "'200,000'", "200k", "0200000")),
         *(

@@ -78,6 +78,11 @@ def test_the_litellm_importer():
     )
 
 
+def test_an_image_models_output_is_never_free_for_lack_of_a_text_rate():
+    entry = {"litellm_provider": "openai", "input_cost_per_token": 5e-6, "output_cost_per_image_token": 4e-5}
+    assert summary("litellm", {"painter": entry})[0]["openai/painter"][0] == {"input": 5, "output": 40}
+
+
 def test_the_models_dev_importer():
     cost = {"input": 1, "output": 2, "tiers": [{"tier": {"type": "context", "size": 9000}, "input": 5}]}
     document = {"xai": {"models": {"one": {"cost": cost}, "uncosted": {}}}}

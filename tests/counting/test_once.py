@@ -143,6 +143,13 @@ def test_calls_that_end_after_the_agent_that_paid_for_them_add_nothing(app):
     assert [app.end(call)["spancost.status"] for call in calls] == ["duplicate", "duplicate", "priced"]
 
 
+def test_a_span_that_only_names_the_model_of_the_calls_below_it_is_no_unpriced_call(app):
+    top = app.start({"gen_ai.request.model": "gpt-4o"})
+    app.span(chat(), top)
+    result = app.end(top)
+    assert (result["spancost.trace.calls"], result["spancost.trace.unpriced_calls"]) == (1, 0)
+
+
 def test_a_trace_of_only_unpriced_calls_has_no_cost_and_says_why(app):
     result = app.span(chat("house"))
     assert ("spancost.trace.cost" in result, result["spancost.trace.unpriced_calls"]) == (False, 1)

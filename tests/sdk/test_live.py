@@ -71,8 +71,11 @@ def test_under_opentelemetry_instrument_being_installed_is_enough():
     assert costs(run_without_code()) == [OPENAI_USD, ANTHROPIC_USD]
 
 
-def test_the_standard_variable_turns_it_off():
-    spans = run_without_code(OTEL_PYTHON_DISABLED_INSTRUMENTATIONS="spancost")
+@pytest.mark.parametrize(
+    "variables", [{"OTEL_PYTHON_DISABLED_INSTRUMENTATIONS": "spancost"}, {"SPANCOST_PRICES": "none"}]
+)
+def test_the_standard_variable_turns_it_off_and_a_wrong_option_costs_no_spans(variables):
+    spans = run_without_code(**variables)
     assert len(spans) > 2
     assert not [key for each in spans for key in each if key.startswith("spancost")]
 

@@ -74,7 +74,7 @@ def _rates_schema(names: tuple[str, ...], custom: str | None) -> WithJsonSchema:
 
 Text = Annotated[str, BeforeValidator(typed.text), Field(min_length=1, max_length=300)]
 Name = Annotated[Text, AfterValidator(str.lower)]
-Provider = Annotated[Text, AfterValidator(canonical)]
+Provider = Annotated[Text, AfterValidator(canonical), BeforeValidator(typed.word)]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(typed.number)]
 Rate = Annotated[Amount, Field(le=MAX_RATE)]
 Count = Annotated[int, Field(ge=0, le=10**10), BeforeValidator(typed.whole_number)]

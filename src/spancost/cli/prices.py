@@ -43,7 +43,8 @@ def clone(
     import yaml
 
     match = find(LivePrices(prices), model, provider)
-    definition: dict[str, Any] = {key: value for key, value in match.definition.items() if value and key != "date"}
+    definition: dict[str, Any] = {"model": match.definition["model"]}
+    definition |= {key: value for key, value in match.definition.items() if value and key != "date"}
     definition["source"] = f"cloned from {match.id}"
     print("# USD per million tokens; fees are USD per use. A rule's rates apply while its conditions hold.")
     print(

@@ -86,16 +86,12 @@ def is_copy_by_id(record: Record, span: Span, charge: Charge) -> bool:
         return False
     if _lacks_counts(record) or _lacks_counts(later):
         return _same_model(record, charge, False)
-    return _same_input(record.usage, later.usage) and (gap <= 0 or _same_output(record, later))
+    return _same_input(record.usage, later.usage) and (_same_output(record, later) or _one_inside_other(record, span))
 
 
 def is_copy_by_time(record: Record, span: Span, charge: Charge) -> bool:
     """For a record that is neither above nor below the span: another library saw the same counts at the same time."""
-    if span.scope in record.scopes:
-        return False
-    slack = slack_of(span)
-    inside = record.start >= span.start - slack and record.end <= span.end + slack
-    if not (inside or (span.start >= record.start - slack and span.end <= record.end + slack)):
+    if span.scope in record.scopes or not _one_inside_other(record, span):
         return False
     later = charge.call
     is_same_trace = record.key[0] == span.key[0]
@@ -130,6 +126,12 @@ def count_keys(usage: Usage) -> Iterable[int]:
     if len(usage) <= 2:
         return (prompt + completion,) if usage else ()
     return {prompt + completion, (_uncached(usage) << 32) + completion, prompt + completion - usage.get("reasoning", 0)}
+
+
+def _one_inside_other(record: Record, span: Span) -> bool:
+    slack = slack_of(span)
+    is_inside = record.start >= span.start - slack and record.end <= span.end + slack
+    return is_inside or (span.start >= record.start - slack and span.end <= record.end + slack)
 
 
 def _lacks_counts(call: Record | Call) -> bool:

@@ -167,7 +167,7 @@ def _sums_up(charge: Charge, below: Totals) -> bool:
     call, usage = charge.call, charge.usage
     if charge.status == DUPLICATE:
         return False
-    if call.subject.role == "call" or (call.subject.role is None and call.subject.models):
+    if call.subject.role == "call" or (call.subject.role is None and call.subject.models and (usage or call.stated)):
         return below.calls > 1 and (usage.get("input"), usage.get("output", 0)) == (below.input, below.output)
     if usage or not call.stated:
         return below.priced > 0 or (charge.cost is None and below.calls > 0)

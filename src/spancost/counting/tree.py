@@ -12,7 +12,7 @@ from spancost.spans import Owner, SpanKey
 if TYPE_CHECKING:
     from spancost.counting.copies import Record
 
-OPEN_SPANS, OPEN_SECONDS = 20_000, 6 * 3600
+OPEN_SPANS, OPEN_SECONDS = 12_000, 6 * 3600
 ENDED_SPANS, ENDED_SECONDS = 10_000, 600
 
 Live = Callable[[], Any]  # a weak reference to what holds an open span's attributes, which can still change

@@ -6,6 +6,7 @@ from opentelemetry import trace
 from opentelemetry.context import Context
 from opentelemetry.sdk.trace import ReadableSpan, Span
 
+from spancost.errors import ConfigError
 from spancost.logs import logger
 from spancost.sdk import internals
 from spancost.sdk.exporter import CostSpanExporter
@@ -18,8 +19,12 @@ class Instrumentor:
         if chain is None:
             logger.warning("Spans get no cost, because no SDK tracer provider is set up. Install opentelemetry-distro.")
         elif not any(isinstance(member, _Standby) for member in internals.members(chain)):
-            # The exporting processor is there already, and before SDK 1.40 order matters.
-            internals.put_first(chain, _Standby(chain))
+            try:
+                # The exporting processor is there already, and before SDK 1.40 order matters.
+                internals.put_first(chain, _Standby(chain))
+            except ConfigError as error:
+                # The launcher would start the program all the same, but without the instrumentations after ours.
+                logger.error("spancost is off, because its configuration is wrong: %s", error)
 
 
 class _Standby(CostSpanProcessor):

@@ -15,6 +15,7 @@ from spancost.catalog.lookup import Catalog, Match
 from spancost.counting.owners import FIELDS
 from spancost.errors import ConfigError
 from spancost.formats import usd
+from spancost.logs import warn_once
 from spancost.pipeline import Pipeline
 from spancost.pricing import NANOS_PER_USD
 from spancost.sdk.context import given, owner_of
@@ -136,6 +137,10 @@ class Budget:
         tracker, policy = self._tracker, self._policy
         if not call.keys() <= Call.__optional_keys__:
             raise TypeError(f"unexpected keyword {min(call.keys() - Call.__optional_keys__)!r}")
+        if self._pipeline is None:
+            warn_once(
+                "budget", tracker.name, "The budget %r counts nothing until it is in budgets=[...].", tracker.name
+            )
         key = self._key(call) if policy.per or policy.only else ""
         if key is None:
             return Decision("allow", model, "the budget does not cover this caller", 0, policy.limit)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from spancost import documents
 from spancost.entries import Entry
 from spancost.errors import ConfigError
+from spancost.logs import logger
 from spancost.pipeline import Pipeline
 from spancost.spend.budget import Budget
 from spancost.spend.policy import BudgetFile
@@ -51,7 +52,11 @@ class BudgetFeed:
 
 def read_budgets(path: str) -> list[Budget]:
     budgets: dict[str, Budget] = {}
-    for at, policy in enumerate(documents.load(os.path.expanduser(path), BudgetFile, []).budgets):
+    warnings: list[str] = []
+    file = documents.load(os.path.expanduser(path), BudgetFile, warnings)
+    for warning in warnings:
+        logger.warning("%s", warning)
+    for at, policy in enumerate(file.budgets):
         try:
             budget = Budget(**dict(policy))
         except ConfigError as error:

@@ -13,17 +13,13 @@ from spancost.spend.periods import zone_of
 Scope = Literal["project", "agent", "session", "user", "trace"]
 
 
-def _word(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 def _period(value: object) -> object:
-    word = _word(value)
+    word = typed.word(value)
     return {"hourly": "hour", "daily": "day", "monthly": "month"}.get(word, word) if isinstance(word, str) else word
 
 
 def _share(value: object) -> object:
-    if _word(value) in ("off", "never"):
+    if typed.word(value) in ("off", "never"):
         return None
     if isinstance(value, str) and value.strip().endswith("%") and isinstance(percent := typed.percent(value), float):
         return percent / 100
@@ -51,7 +47,7 @@ class Policy(Strict):
     limit: Annotated[Amount, Field(le=1e12)]
     name: Text | None = None
     period: Annotated[Literal["hour", "day", "month"] | None, BeforeValidator(_period)] = None
-    per: Annotated[Scope | None, BeforeValidator(_word)] = None
+    per: Annotated[Scope | None, BeforeValidator(typed.word)] = None
     only: Annotated[dict[Literal["project", "agent", "session", "user"], Text], BeforeValidator(typed.lower_keys)] = (
         Field({})
     )
@@ -59,8 +55,8 @@ class Policy(Strict):
     downgrade_at: Share = 0.9
     block_at: Share = 1.0
     downgrades: dict[Name, Text] | None = None
-    tiers: list[Annotated[Literal["free", "economy", "standard", "premium"], BeforeValidator(_word)]] | None = None
-    unknown_models: Annotated[Literal["allow", "warn", "block"], BeforeValidator(_word)] = "warn"
+    tiers: list[Annotated[Literal["free", "economy", "standard", "premium"], BeforeValidator(typed.word)]] | None = None
+    unknown_models: Annotated[Literal["allow", "warn", "block"], BeforeValidator(typed.word)] = "warn"
     timezone: Annotated[Text, AfterValidator(_zone)] = "UTC"
     webhook: Annotated[str, AfterValidator(_url)] | None = Field(None, repr=False)
 

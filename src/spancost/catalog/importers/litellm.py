@@ -60,6 +60,9 @@ def _definition(key: str, entry: dict[str, Any]) -> Definition | None:
     # Here zero mostly stands for a price that nobody entered.
     if provider in LOCAL or "input" not in prices or not any(prices.values()):
         return None
+    # All that an image model puts out is image tokens, whether or not a span says so.
+    if "output_image" in prices and not prices.get("output"):
+        prices["output"] = prices["output_image"]
     _drop_non_rates(prices, list(sets.values()))
 
     rules = list(_off_peak(entry.get("off_peak_pricing")))
