@@ -9,15 +9,19 @@ if TYPE_CHECKING:
     from spancost.sdk.context import attribute_to
     from spancost.sdk.exporter import CostSpanExporter
     from spancost.sdk.processor import CostSpanProcessor
-    from spancost.spend.budget import Budget, BudgetExceeded
-    from spancost.spend.estimates import estimate
+    from spancost.spend.alerts import Alert
+    from spancost.spend.budget import Budget, BudgetExceeded, Decision
+    from spancost.spend.estimates import Estimate, estimate
 
 __all__ = [
+    "Alert",
     "Budget",
     "BudgetExceeded",
     "ConfigError",
     "CostSpanExporter",
     "CostSpanProcessor",
+    "Decision",
+    "Estimate",
     "attribute_to",
     "estimate",
     "register_model",
@@ -25,11 +29,14 @@ __all__ = [
 
 # Each name is imported when it is first used, so that a program pays only for what it uses.
 _MODULES = {
+    "Alert": "spend.alerts",
     "Budget": "spend.budget",
     "BudgetExceeded": "spend.budget",
     "ConfigError": "errors",
     "CostSpanExporter": "sdk.exporter",
     "CostSpanProcessor": "sdk.processor",
+    "Decision": "spend.budget",
+    "Estimate": "spend.estimates",
     "attribute_to": "sdk.context",
     "estimate": "spend.estimates",
     "register_model": "catalog.live",

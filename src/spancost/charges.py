@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from spancost.catalog.lookup import Match
+from spancost.cost_parts import complete
 from spancost.logs import warn_once
-from spancost.pricing import FEES, MAX_NANOS, USUAL_COUNTS, Cost, Rates, Usage, complete, price, price_usual
+from spancost.pricing import FEES, MAX_NANOS, USUAL_COUNTS, Cost, Rates, Usage, price, price_usual
 from spancost.reading.call import Call
 from spancost.reading.counts import to_count
 from spancost.spans import Attributes, SpanKey

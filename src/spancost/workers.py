@@ -4,6 +4,8 @@ import threading
 import weakref
 from collections.abc import Callable
 
+from opentelemetry import context
+
 from spancost import forks
 from spancost.logs import report_fault
 
@@ -38,6 +40,8 @@ class Worker:
         threading.Thread(target=self._run, name=f"spancost: {self._doing}", daemon=True).start()
 
     def _run(self) -> None:
+        # As exporters do. Otherwise each write to the ledger would be traced, and a webhook's secret URL put on a span.
+        context.attach(context.set_value(context._SUPPRESS_INSTRUMENTATION_KEY, True))
         while True:
             self._woken.wait(min(self._seconds, threading.TIMEOUT_MAX))
             self._woken.clear()

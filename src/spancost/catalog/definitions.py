@@ -42,9 +42,6 @@ class Adjustment(TypedDict, total=False):
     markup: float
 
 
-PRICE_TIERS = ("free", "economy", "standard", "premium")
-
-
 def id_of(definition: Definition) -> str:
     provider = definition.get("provider")
     return f"{provider}/{definition['model']}" if provider else definition["model"]

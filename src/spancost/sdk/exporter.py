@@ -37,9 +37,8 @@ class CostSpanExporter(SpanExporter):
                 _watch_starts()
             priced = list(spans)
             known = [at for at, span in enumerate(priced) if span.context is not None]
-            for at, added in zip(
-                known, self._pipeline.end_all([internals.plain(priced[at]) for at in known]), strict=True
-            ):
+            results = self._pipeline.end_all([internals.plain(priced[at]) for at in known])
+            for at, added in zip(known, results, strict=True):
                 if added:
                     priced[at] = internals.with_attributes(priced[at], added)
             spans = priced

@@ -10,10 +10,11 @@ from opentelemetry import metrics
 from opentelemetry.metrics import CallbackOptions, MeterProvider, Observation
 
 from spancost import forks
+from spancost.cost_parts import cost_by_type, tokens_by_type
 from spancost.counting.owners import FIELDS
 from spancost.entries import Entry, Once
 from spancost.errors import ConfigError
-from spancost.pricing import NANOS_PER_USD, cost_by_type, tokens_by_type
+from spancost.pricing import NANOS_PER_USD
 
 if TYPE_CHECKING:
     from spancost.spend.ledger import Ledger

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from spancost.charges import Charge
+from spancost.cost_parts import cost_by_type
 from spancost.counting.owners import FIELDS
 from spancost.entries import Entry
-from spancost.pricing import cost_by_type, price
+from spancost.pricing import price
 from spancost.spans import SpanKey
 
 _LATEST_TIME = 2**63 - 1

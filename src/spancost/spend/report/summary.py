@@ -9,8 +9,9 @@ from typing import Any
 
 from spancost.catalog.lookup import Catalog
 from spancost.charges import NO_USAGE
+from spancost.cost_parts import tokens_by_type
 from spancost.entries import FAILED
-from spancost.pricing import NANOS_PER_USD, Usage, tokens_by_type
+from spancost.pricing import NANOS_PER_USD, Usage
 from spancost.spans import as_text
 from spancost.spend.efficiency import Efficiency
 from spancost.spend.report.groups import CALLS, INPUT, NANOS, OUTPUT, UNPRICED, Groups, Sums, add_to
