@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spancost.pricing import Rates, complete, cost_by_type, price, price_any, split, to_attos, tokens_by_type
+from spancost.cost_parts import complete, cost_by_type, tokens_by_type
+from spancost.pricing import Rates, price, price_any, split, to_attos
 from spancost.reading.counts import normalise
 from tests.support import CALL_USD, App, chat
 

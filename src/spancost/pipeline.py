@@ -60,7 +60,7 @@ class Pipeline:
             with tree.lock:
                 node = tree.ending(span.key, span.parent, span.local_root)
                 node.own, node.live = own, None
-                owner = owners.resolve(node, span.resource) if charge else None
+                owner = owners.resolve(node if own or node.given else node.parent, span.resource) if charge else None
                 sums = self._counter.count(span, node, charge)
             if not (charge or sums):
                 return {}

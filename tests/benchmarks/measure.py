@@ -43,7 +43,7 @@ def tracer_with(*processors, scope="benchmark"):
     return provider.get_tracer(scope)
 
 
-def time_traces(tracer, make, traces=100, clock=time.process_time):
+def time_traces(tracer, make, traces=40, clock=time.process_time):
     """CPU seconds per span, in traces of a plain root and nineteen children."""
     work = [(plain_attributes(), [make() for _ in range(19)]) for _ in range(traces)]
     began = clock()
@@ -56,10 +56,14 @@ def time_traces(tracer, make, traces=100, clock=time.process_time):
     return (clock() - began) / (20 * traces)
 
 
-def medians(timers, rounds=25):
-    """The timers take turns, so that a slow moment of the machine falls on all of them."""
-    runs = [{name: timer() for name, timer in timers.items()} for _ in range(rounds + 1)][1:]
-    return {name: median(run[name] for run in runs) for name in timers}
+def medians(timers, rounds=100):
+    """The first timer's median, and the others' by their median ratio to it in the same round.
+
+    The timers take short turns, since a machine's speed can change by half within a minute.
+    """
+    runs = [[timer() for timer in timers.values()] for _ in range(rounds + 1)][1:]
+    base = median(run[0] for run in runs)
+    return {name: base * median(run[at] / run[0] for run in runs) for at, name in enumerate(timers)}
 
 
 def memory_mb(pid="self", field="VmRSS"):

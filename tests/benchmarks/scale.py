@@ -2,6 +2,7 @@
 
 import logging
 import time
+from statistics import median
 
 from opentelemetry import trace
 from opentelemetry.sdk.trace import TracerProvider
@@ -52,12 +53,13 @@ def in_flight(tracers, size):
     assert root.attributes.get("spancost.trace.calls", size // 2) == size // 2
 
 
-def per_span(shape, size):
+def per_span(shape, size, *processors):
     provider = TracerProvider(shutdown_on_exit=False)
-    provider.add_span_processor(CostSpanProcessor())
+    for processor in processors:
+        provider.add_span_processor(processor)
     tracers = [provider.get_tracer(name) for name in ("framework", "client")]
     began = time.process_time()
-    for _ in range(repeats := max(40_000 // size, 1)):
+    for _ in range(repeats := max(20_000 // size, 1)):
         shape(tracers, size)
     return (time.process_time() - began) / (repeats * size)
 
@@ -65,6 +67,8 @@ def per_span(shape, size):
 def run(folder):
     logging.getLogger("spancost").disabled = True
     never_ending_traces()
+    # Against the same shape with no processor, since that many live spans slow the SDK and the collector too.
     for shape, size in ((wide, 100_000), (deep, 100_000), (in_flight, 20_000)):
-        small, large = (min(per_span(shape, each) for _ in range(3)) for each in (100, size))
-        show(f"time per span at {size:,} spans against 100, {shape.__name__.replace('_', ' ')}", large / small, "x")
+        for each in (100, size):
+            ratios = [per_span(shape, each, CostSpanProcessor()) / per_span(shape, each) - 1 for _ in range(5)]
+            show(f"added for each span of {each:,}, {shape.__name__.replace('_', ' ')}", median(ratios), "x bare")

@@ -6,6 +6,7 @@ from datetime import datetime
 from http.server import BaseHTTPRequestHandler
 
 import pytest
+from opentelemetry.instrumentation.utils import is_instrumentation_enabled
 
 from spancost import Budget, BudgetExceeded, ConfigError, CostSpanProcessor, attribute_to, estimate
 from spancost.catalog.lookup import Catalog
@@ -278,6 +279,14 @@ def test_a_webhook_is_retried_within_bounds_and_failing_receivers_harm_nothing(
 def test_wrong_settings_fail_by_name(settings, message):
     with pytest.raises(ConfigError, match=message):
         Budget(**{"limit": 1} | settings)
+
+
+def test_background_work_is_not_traced():
+    seen = []
+    spend = spender(Budget(1, on_alert=lambda _: seen.append(is_instrumentation_enabled())))
+    spend(1.0)
+    spend.app.provider.force_flush()
+    assert seen == [False]
 
 
 def test_budgets_in_a_file(write, monkeypatch, caplog):

@@ -33,7 +33,7 @@ class Layout:
         "costs",
         "counts",
         "has_parts",
-        "ids",
+        "id",
         "is_marked",
         "subject_keys",
         "subject_values",
@@ -60,7 +60,7 @@ class Layout:
             *((key.removeprefix("llm.cost."), key) for key in details[:_MAX_CUSTOM] if len(key) < 80),
         )
         self.is_marked = bool(self.costs or details) or any(key.startswith(_OURS) for key in ordered)
-        self.ids = among(names.RESPONSE_IDS)
+        self.id = next(iter(among(names.RESPONSE_IDS)), None)
         self.tiers = among(names.SERVED_TIERS)
         self.carriers = among(CARRIERS)
         self.version_keys = _VERSION_KEYS & present

@@ -15,6 +15,7 @@ COUNTS: dict[str, tuple[str, ...]] = {
         "llm.token_count.prompt",
         "decision.token_count.input",
         "llm.usage.prompt_tokens",
+        "gen_ai.response.prompt_tokens",
         "ai.usage.inputTokens",
         "ai.usage.promptTokens",
         "ai.usage.tokens",
@@ -24,6 +25,7 @@ COUNTS: dict[str, tuple[str, ...]] = {
         "llm.token_count.completion",
         "decision.token_count.output",
         "llm.usage.completion_tokens",
+        "gen_ai.response.completion_tokens",
         "ai.usage.outputTokens",
         "ai.usage.completionTokens",
     ),
@@ -110,11 +112,13 @@ NOT_CUSTOM = frozenset(
 MODELS = (
     "gen_ai.response.model",
     "llm.response.model_name",
+    "llm.response.model",
     "decision.response.model_name",
     "ai.response.model",
     "gen_ai.request.model",
     "llm.model_name",
     "llm.request.model_name",
+    "llm.request.model",
     "embedding.model_name",
     "reranker.model_name",
     "decision.model_name",
@@ -134,6 +138,7 @@ PROVIDERS = (
     "llm.system",
     "decision.system",
     "ai.model.provider",
+    "llm.vendor",
 )
 ADDRESSES = ("gen_ai.openai.api_base", "server.address", "url.full", "http.url", "net.peer.name")
 PORT = "server.port"

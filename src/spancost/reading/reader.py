@@ -33,13 +33,8 @@ def read_call(attributes: Attributes, scope: str) -> Call | None:
                 call.invalid = f"{key} is not a whole number from 0 to {MAX_COUNT:,}"
         if value and name not in counts:
             counts[name] = value
-    if len(counts) == 1 and "total" in counts and any("embed" in model for model in subject.models):
-        counts["input"] = counts["total"]
-
-    for key in layout.ids:
-        if type(value := attributes[key]) is str:
-            call.response_id = value[:_MAX_ID]
-            break
+    if layout.id and type(value := attributes[layout.id]) is str:
+        call.response_id = value[:_MAX_ID]
     for key in layout.tiers:
         call.service_tier = call.service_tier or payloads.served_tier(attributes[key])
     if layout.costs:
@@ -49,20 +44,16 @@ def read_call(attributes: Attributes, scope: str) -> Call | None:
         counts.clear()
         return call
     if layout.has_parts:
+        if "total" in counts and len(counts) == 1 and "embed" in "".join(subject.models):
+            counts["input"] = counts["total"]
         call.note = normalise(counts, subject.traits)
     if layout.carriers and subject.role != "wrapper":
         model = _read_payloads(call, attributes, layout)
         if model and not subject.models:
             call.subject = subject_of(attributes, scope, layout, model)
-    if (
-        call.usage
-        or call.stated
-        or call.estimate
-        or subject.role == "call"
-        or (subject.role is None and subject.models)
-    ):
+    if call.usage or call.stated or call.estimate:
         return call
-    return None
+    return call if subject.role == "call" or (subject.role is None and subject.models) else None
 
 
 def _read_costs(call: Call, attributes: Attributes, layout: Layout) -> None:

@@ -1,0 +1,31 @@
+"""Programs are written against these. A change here that is not an addition breaks a promise."""
+
+import inspect
+import re
+
+import spancost
+from spancost.options import Options
+from tests.support import ROOT
+
+NAMES = "Alert Budget BudgetExceeded ConfigError CostSpanExporter CostSpanProcessor Decision Estimate"
+NAMES += " attribute_to estimate register_model"
+OPTIONS = "prices backends meter_provider ledger budgets carry merge_duplicates estimate_usage refresh refresh_interval"
+
+
+def test_the_public_names_and_options():
+    assert [getattr(spancost, name).__name__ for name in spancost.__all__] == [
+        *NAMES.split(),
+        "attribute_to",
+        "estimate",
+        "register_model",
+    ]
+    assert list(Options.__annotations__) == OPTIONS.split()
+
+
+def test_the_docs_name_every_option_and_their_links_lead_somewhere():
+    for page, names in (("options", OPTIONS.split()), ("budgets", inspect.signature(spancost.Budget).parameters)):
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [name for name in names if f"`{name}`" not in text] == []
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
