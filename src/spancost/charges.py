@@ -40,20 +40,17 @@ class Charge:
 
 def assess(call: Call, match: Match | None, time: int) -> Charge:
     usage = call.usage
-    if call.invalid:
-        charge = Charge(call, match, INVALID_USAGE, usage, note=call.invalid)
-    elif not usage:
-        charge = Charge(call, match, NO_USAGE, usage, note=call.note)
-    elif match is None:
+    if usage and match:
+        rates = match.tariff.rates(time, usage.get("input", 0), call.service_tier)
+        is_usual = not (call.service_tier or call.stated) and USUAL_COUNTS.issuperset(usage)
+        if is_usual and rates.plain and (usual := price_usual(usage, rates.plain)).total <= MAX_NANOS:
+            return Charge(call, match, PRICED, usage, usual, call.note)
+        note = _caveat(call, match, rates, time) or call.note
+        charge = Charge(call, match, PRICED, usage, price(usage, rates), note)
+    elif usage:
         charge = Charge(call, match, UNKNOWN_MODEL, usage)
     else:
-        rates = match.tariff.rates(time, usage.get("input", 0), call.service_tier)
-        if rates.plain and not call.service_tier and USUAL_COUNTS.issuperset(usage):
-            charge = Charge(call, match, PRICED, usage, price_usual(usage, rates.plain), call.note)
-        else:
-            charge = Charge(
-                call, match, PRICED, usage, price(usage, rates), _caveat(call, match, rates, time) or call.note
-            )
+        charge = Charge(call, match, INVALID_USAGE if call.invalid else NO_USAGE, usage, note=call.invalid or call.note)
 
     if call.stated and (cost := complete(call.stated, charge.cost)):
         charge.status, charge.cost, charge.source, charge.note = PRICED, cost, "user", call.invalid

@@ -39,10 +39,8 @@ class Pipeline:
         self.prices, self.profiles, self.sinks = prices, profiles, list(sinks)
         self._count_text = count_text
         self._owners = Owners(carry, unwrap or dict)
-        # Spans from outside can be repriced, and then get the profiles that they had.
-        rolls_up = unwrap is None or any(profile.hides_descendants for profile in profiles)
         self.tree = Tree(crosses_processes=unwrap is None)
-        self._counter = Counter(self.tree, merge_duplicates, rolls_up)
+        self._counter = Counter(self.tree, merge_duplicates)
         # A span with none of these keys has nothing on it, and can try `tree.end_if_plain`.
         self.telling_keys = CALL_KEYS | self._owners.keys | set(ROLES)
 
@@ -61,7 +59,8 @@ class Pipeline:
                 node = tree.ending(span.key, span.parent, span.local_root)
                 node.own, node.live = own, None
                 owner = owners.resolve(node if own or node.given else node.parent, span.resource) if charge else None
-                sums = self._counter.count(span, node, charge)
+                is_counted = charge and self._counter.count_if_usual(span, node, charge)
+                sums = None if is_counted else self._counter.count(span, node, charge)
             if not (charge or sums):
                 return {}
             added = write(span, charge, owner, sums, self.profiles)

@@ -55,8 +55,8 @@ class Record:
         self.match = charge.match
         self.source = charge.source
         self.nanos = cost.total if cost else None
-        self.details = cost.details if cost else {}
-        self.node = node
+        self.details: dict[str, int] | None = None  # of `nanos`; worked out again if a copy comes
+        self.node = node  # the span's own, or the ancestor's that took its sums
         self.tally = tally  # what the first record added to its trace
         self.sightings: dict[int, Sighting] | None = None
         self.credit = 0  # input tokens that an agent span has paid for, and that spans below it may yet report

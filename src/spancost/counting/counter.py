@@ -40,32 +40,55 @@ class Sums(NamedTuple):
 class Counter:
     """The caller holds the tree's lock."""
 
-    def __init__(self, tree: Tree, merge_duplicates: bool, rolls_up: bool) -> None:
+    def __init__(self, tree: Tree, merge_duplicates: bool) -> None:
         self._tree = tree
-        self._merges, self._rolls_up = merge_duplicates, rolls_up
+        self._merges = merge_duplicates
         self._records = Records()
         self._traces = tree.traces
 
     def count(self, span: Span, node: Node, charge: Charge | None) -> Sums | None:
         """Settle what the span adds to the bill, by changing its charge, and close it."""
-        shows_sums = span.local_root or charge is None or charge.call.subject.role == "wrapper"
         if charge is not None and (own := self._settle(span, node, charge)) is not None:
-            # A leaf that shows no sums of its own adds straight to its parent's, as most calls do.
-            parent = node.parent
-            if shows_sums or node.below or parent is None or (below := parent.below) is None or parent.ended:
-                below = node.subtree()
+            below = node.subtree()
             below.tally += own
             if charge.is_call and node.record:
                 below.latest.append(node.record)
-                if len(below.latest) > 2 * LATEST:
-                    del below.latest[:LATEST]
-            if self._rolls_up:
-                _roll_up(charge, below, below is node.below)
+            _roll_up(charge, below)
         sums = None
-        if shows_sums:
-            sums = self._close_trace(span, node) if span.local_root else _sums_below(node)
+        if span.local_root:
+            sums = self._close_trace(span, node)
+        elif node.below and (charge is None or charge.call.subject.role == "wrapper"):
+            sums = Sums(node.below.tally, None, False)
         self._tree.end(span.key, node)
         return sums
+
+    def count_if_usual(self, span: Span, node: Node, charge: Charge) -> bool:
+        """`count`, in half the time, for most calls: priced, the first record, a leaf, and under an open parent."""
+        parent, cost, records = node.parent, charge.cost, self._records
+        if node.below or parent is None or cost is None or not charge.usage or charge.settled or span.local_root:
+            return False
+        below = parent.below or parent.subtree()
+        if parent.ended or parent is node or charge.call.subject.role == "wrapper":
+            return False
+        if span.scope != records.sole_scope and self._merges and self._find_first(span, node, charge):
+            return False
+        own = tally_of(cost.total, charge.usage)
+        trace = self._traces.young.get(span.key[0]) or self._trace_of(span)
+        trace.last_end = span.end
+        trace.tally += own
+        below.tally += own
+        below.carried += cost.total
+        below.carried_prompt += cost.prompt or 0
+        charge.is_call = True
+        record = node.record = Record(span, _alone[span.scope], charge, parent, own)
+        below.latest.append(record)
+        records.latest.append(record)
+        if len(below.latest) > 2 * LATEST:
+            del below.latest[:LATEST]
+        if len(records.latest) >= RECORDS:
+            records.turn_if_due()
+        self._tree.end_leaf(span.key, node, record)
+        return True
 
     def _close_trace(self, span: Span, node: Node) -> Sums | None:
         trace = self._traces.pop(span.key[0]) if node.parent is None else self._traces.get(span.key[0])
@@ -85,8 +108,7 @@ class Counter:
         trace = self._traces.young.get(span.key[0]) or self._trace_of(span)
         trace.last_end = span.end
 
-        may_repeat = node.below or span.scope != self._records.sole_scope or (node.parent and node.parent.ended)
-        if may_repeat and is_call and self._merges and (first := self._find_first(span, node, charge)):
+        if is_call and self._merges and (first := self._find_first(span, node, charge)):
             own = count_copy(first, span, node, trace, charge)
         elif is_call and charge.status != DUPLICATE:
             own = self._count_first(span, node, charge)
@@ -111,8 +133,7 @@ class Counter:
         )
         charge.is_call = True
         record = node.record = Record(span, _alone[span.scope], charge, node, own)
-        if len(self._records.latest) >= RECORDS:
-            self._records.turn_if_due()
+        self._records.turn_if_due()
         self._records.latest.append(record)
         if cost and record.subject.role == "wrapper":
             record.credit = charge.usage.get("input", 0)
@@ -140,12 +161,8 @@ class Counter:
         return records.by_time(span, charge) if has_others else None
 
 
-def _sums_below(node: Node) -> Sums | None:
-    return Sums(node.below.tally, None, False) if node.below else None
-
-
-def _roll_up(charge: Charge, below: Subtree, is_its_own: bool) -> None:
-    has_costs_below = is_its_own and below.carried
+def _roll_up(charge: Charge, below: Subtree) -> None:
+    has_costs_below = below.carried > 0
     if charge.cost:
         below.carried += charge.cost.total
         below.carried_prompt += charge.cost.prompt or 0

@@ -74,7 +74,7 @@ class Owners:
         inner: Owner | None = None
         levels = _FRESH_LEVELS
         while node is not None and levels:
-            if (node.live or node.own or node.given) and (own := self._of_node(node)):
+            if own := self._of_node(node):
                 inner = overlay(own, inner) if inner else own
             node = node.parent
             levels -= 1

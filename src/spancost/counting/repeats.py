@@ -18,6 +18,8 @@ def count_copy(record: Record, span: Span, node: Node, trace: Trace, charge: Cha
     if len(record.scopes) < _MAX_COPIES:
         record.scopes |= {span.scope}
     node.record = record
+    if record.details is None:
+        record.details = ours.details if (ours := _price(record)) else {}
     record.usage = usage = fuller_usage(record, call)
     record.service_tier = record.service_tier or call.service_tier
     record.response_id = record.response_id or call.response_id
@@ -43,16 +45,19 @@ def count_copy(record: Record, span: Span, node: Node, trace: Trace, charge: Cha
 def _remainder(record: Record, charge: Charge) -> Cost | None:
     if record.nanos is None or charge.cost is None or record.source == "user":
         return None
-    paid = Cost(record.nanos, None, None, record.details)
+    paid = Cost(record.nanos, None, None, record.details or {})
     if charge.call.stated and charge.source == "user":
         return excess(charge.cost, paid)
+    whole = _price(record)
+    return excess(whole, paid) if whole and whole.total <= MAX_NANOS else None
+
+
+def _price(record: Record) -> Cost | None:
+    """At the first record's rates: a later one that finds others knows no new charge, only another name."""
     if record.match is None:
         return None
-    # The first record's rates are used: a later one that finds others knows no new charge, only another name.
-    whole = price(
-        record.usage, record.match.tariff.rates(record.start, record.usage.get("input", 0), record.service_tier)
-    )
-    return excess(whole, paid) if whole.total <= MAX_NANOS else None
+    usage = record.usage
+    return price(usage, record.match.tariff.rates(record.start, usage.get("input", 0), record.service_tier))
 
 
 def _sight(record: Record, span: Span, node: Node, trace: Trace) -> None:

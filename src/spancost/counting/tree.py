@@ -67,8 +67,8 @@ class Tree:
         self._crosses_processes = crosses_processes
         self._open: Recent[SpanKey, Node] = Recent(OPEN_SPANS, OPEN_SECONDS, _forget)
         self._ended: Recent[SpanKey, Node] = Recent(ENDED_SPANS, ENDED_SECONDS, _forget)
-        # A span that ended with nothing on it leaves only a pointer to its parent, for children that come late.
-        self._passed: Recent[SpanKey, Node] = Recent(ENDED_SPANS, ENDED_SECONDS)
+        # For late children, most spans leave only their parent or their call: a node costs the collector time.
+        self._passed: Recent[SpanKey, Node | Record] = Recent(ENDED_SPANS, ENDED_SECONDS)
         self.traces: Recent[int, Trace] = Recent(OPEN_SPANS, OPEN_SECONDS, self._forget_traces)  # those with calls
         self.horizon = 0  # the end of the latest call in a trace that was forgotten before its root ended
         self.lock = RLock()
@@ -78,7 +78,12 @@ class Tree:
         self.lock = RLock()
 
     def find(self, key: SpanKey) -> Node | None:
-        return self._open.get(key) or self._ended.get(key) or self._passed.get(key)
+        found = self._open.get(key) or self._ended.get(key) or self._passed.get(key)
+        if found is None or isinstance(found, Node):
+            return found
+        node = Node(found.node)
+        node.record, node.ended, node.up = found, True, found.node
+        return node
 
     def start(self, key: SpanKey, parent: SpanKey | None, live: Live) -> Node:
         """A span of this process begins."""
@@ -120,6 +125,15 @@ class Tree:
                 node.parent = self._expect(parent)
         return node
 
+    def end_leaf(self, key: SpanKey, node: Node, record: "Record") -> None:
+        """`end` for a call whose sums, and whose record's node, are its open parent's."""
+        passed = self._passed.young
+        if node.own or node.given or len(passed) >= ENDED_SPANS or self._open.young.pop(key, None) is None:
+            self.end(key, node)
+        else:
+            node.ended, node.up = True, node.parent
+            passed[key] = record
+
     def end(self, key: SpanKey, node: Node) -> None:
         """Close a span, and hand its sums to the nearest ancestor that is still open."""
         if (holder := node.parent) is not None and holder.ended:
@@ -134,11 +148,8 @@ class Tree:
                 above.absorb(below)
         if self._open.young.pop(key, None) is None:
             self._open.old.pop(key, None)
-        if holder is not None and len(ended := self._ended.young) < ENDED_SPANS > len(self._passed.young):
-            ended[key] = node
-        else:
-            self._ended.put(key, node)
-            self._passed.turn_if_due()
+        self._ended.put(key, node)
+        self._passed.turn_if_due()
 
     def _forget_traces(self, traces: Iterable[Trace]) -> None:
         self.horizon = max(self.horizon, max((trace.last_end for trace in traces), default=0))
