@@ -13,12 +13,7 @@ OPTIONS = "prices backends meter_provider ledger budgets carry merge_duplicates 
 
 
 def test_the_public_names_and_options():
-    assert [getattr(spancost, name).__name__ for name in spancost.__all__] == [
-        *NAMES.split(),
-        "attribute_to",
-        "estimate",
-        "register_model",
-    ]
+    assert [getattr(spancost, name).__name__ for name in spancost.__all__] == NAMES.split()
     assert list(Options.__annotations__) == OPTIONS.split()
 
 
