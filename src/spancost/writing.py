@@ -151,8 +151,6 @@ def _write_profiles(added: Added, attributes: Attributes, charge: Charge, profil
 
 def yield_to_span(added: Added, attributes: Attributes, charge: Charge | None) -> None:
     """Take out what would change an attribute that came with the span, and note which costs did."""
-    for key in added.keys() & attributes.keys():
-        del added[key]
     if (
         charge
         and charge.call.is_marked
@@ -160,6 +158,8 @@ def yield_to_span(added: Added, attributes: Attributes, charge: Charge | None) -
         and (kept := tuple(key for key in attributes if _is_cost(key))[:64])
     ):
         added[KEPT] = kept
+    for key in added.keys() & attributes.keys():
+        del added[key]
 
 
 def _is_cost(key: str) -> bool:

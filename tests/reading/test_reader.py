@@ -2,7 +2,7 @@ import importlib
 import json
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from spancost.reading import names, payloads
@@ -205,6 +205,7 @@ VALUES = st.one_of(
 
 
 @settings(max_examples=400)
+@example([{"llm.cost.completion": 0, "spancost.kept": ("a", "b")}], True)
 @given(st.lists(st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=8), min_size=1, max_size=3), st.booleans())
 def test_nothing_on_a_span_raises_or_changes_what_came_with_it(chain, is_call):
     app, spans = App(backends=["mlflow", "arize"], estimate_usage=True), []
