@@ -18,7 +18,9 @@ import yaml
 from genai_prices.data import providers
 from genai_prices.types import ModelPrice
 
+from spancost.catalog.history import fill, on_day
 from spancost.catalog.merging import lay_under, read_list
+from spancost.catalog.providers import PLATFORMS
 from spancost.catalog.schema import PriceFile, checked
 from spancost.catalog.shelves import Shelf
 
@@ -51,12 +53,23 @@ def correct(shelf, corrections):
             definition["source"] += " + corrections"
 
 
+def unchanged_since(correction, first, later, today):
+    """A platform's definition: the provider's as it stood on one day, with the tiers that LiteLLM adds."""
+    platform, _, model = correction["model"].partition("/")
+    provider = PLATFORMS[platform]
+    definition = on_day(first.named(provider, model), str(correction["as_on"]))
+    definition = fill(definition, later.named(provider, model), today)
+    return definition | {"provider": platform, "source": f"{definition['source']} + corrections"}
+
+
 def build(litellm, today):
+    corrections = yaml.safe_load((HERE / "corrections.yaml").read_text())
     first, malformed = read_list("genai-prices", as_published(providers), today)
-    correct(Shelf(first), yaml.safe_load((HERE / "corrections.yaml").read_text()))
+    correct(Shelf(first), [each for each in corrections if "as_on" not in each])
     later, more_malformed = read_list("litellm", litellm, today)
     print(f"genai-prices: {len(first)} models; LiteLLM: {len(later)}; malformed: {malformed + more_malformed}")
-    shelf = Shelf(first)
+    parted = [unchanged_since(each, Shelf(first), Shelf(later), today) for each in corrections if "as_on" in each]
+    shelf = Shelf([*first, *parted])
     lay_under(shelf, later, today)
     return shelf
 

@@ -35,7 +35,7 @@ def test_the_published_json_schema_is_current():
         ("azure/gpt-4o", "openai/gpt-4o"),
         ("litellm_proxy/anthropic/claude-sonnet-4-5-20250929", "anthropic/claude-sonnet-4-5"),
         ("models/gemini-2.5-flash", "google/gemini-2.5-flash"),
-        ("projects/p/locations/l/publishers/google/models/gemini-2.5-flash", "google/gemini-2.5-flash"),
+        ("projects/p/locations/l/publishers/google/models/gemini-2.5-flash", "vertex/gemini-2.5-flash"),
         ("ft:gpt-4o-mini-2024-07-18:acme::x", "openai/ft:gpt-4o-mini"),
         (
             "bedrock/converse/global.anthropic.claude-sonnet-4-5-20250929-v1:0",

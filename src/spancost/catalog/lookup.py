@@ -53,7 +53,7 @@ class Catalog:
         self.own = own or OwnPrices()
         self._users = (registered or Shelf(), self.own.shelf)
         self._fetched = fetched or Shelf()
-        self._listed = built_in().providers() | set(self._fetched.providers()) | {"ollama-cloud"}
+        self._listed = built_in().providers() | set(self._fetched.providers()) | {"ollama-cloud", *providers.PLATFORMS}
         self._found: Memo[tuple[tuple[str, ...], tuple[str, ...], str], Match | None] = Memo(self._find, 4096)
         self.for_subject: Memo[Subject, Match | None] = Memo(
             lambda subject: self.find(subject.models, subject.providers, subject.address), 4096
@@ -123,11 +123,11 @@ class Catalog:
         head, _, rest = name.partition("/")
         if rest and prefixes:
             prefix = providers.canonical(head)
-            if head in providers.ROUTES or prefix == provider:
+            if head in providers.ROUTES or prefix in (provider, providers.PLATFORMS.get(provider or "")):
                 yield from self._readings(rest, provider, prefixes - 1)
             elif provider in providers.GATEWAYS:
                 yield from ((provider, *reading[1:]) for reading in self._readings(rest, prefix, prefixes - 1))
-            elif not is_firm and self.knows_provider(prefix):
+            elif providers.company(prefix) == provider or (not is_firm and self.knows_provider(prefix)):
                 yield from self._readings(rest, prefix, prefixes - 1)
         if is_firm and provider:
             yield from ((provider, maker, name) for maker in providers.RESELLS.get(provider, ()))
@@ -158,7 +158,7 @@ class Catalog:
 
     def _users_own(self, provider: str, name: str, patterns: bool = True) -> Definition | None:
         for find in (Shelf.named, Shelf.matching) if patterns else (Shelf.named,):
-            for scope in dict.fromkeys((provider, ANY_PROVIDER)):
+            for scope in dict.fromkeys((provider, providers.PLATFORMS.get(provider, provider), ANY_PROVIDER)):
                 for shelf in self._users:
                     if definition := find(shelf, scope, name):
                         return definition
@@ -196,10 +196,11 @@ class Catalog:
     def _factor(self, provider: str, definition: Definition) -> Decimal:
         """The most specific adjustment that fits. They do not compound."""
         names = {*names_of(definition), id_of(definition).lower()}
+        closeness = {None: 0, providers.PLATFORMS.get(provider, provider): 1, provider: 2}
         fitting = [
             each
             for each in self.own.adjustments
-            if each.get("provider", provider) == provider and ("model" not in each or each["model"] in names)
+            if each.get("provider") in closeness and ("model" not in each or each["model"] in names)
         ]
-        best: Adjustment = max(fitting, key=lambda each: ("model" in each, "provider" in each), default=Adjustment())
+        best = max(fitting, key=lambda each: ("model" in each, closeness[each.get("provider")]), default=Adjustment())
         return 1 + (Decimal(str(best.get("markup", 0))) - Decimal(str(best.get("discount", 0)))) / 100

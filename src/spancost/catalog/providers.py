@@ -5,8 +5,9 @@ import re
 _SYNONYMS = {
     "aws": "bedrock aws-bedrock amazon-bedrock amazon bedrock-converse bedrock-runtime",
     "azure": "az azure-openai azure-ai azure-text azure-cognitive-services azure-ai-inference",
-    "google": "gemini gcp-gemini gcp-gen-ai gcp-vertex-ai vertex vertexai vertex-ai google-vertex google-vertexai "
-    "google-genai google-gla google-cloud google-ai-studio google-generativeai google-vertex-anthropic",
+    "google": "gemini gcp-gemini gcp-gen-ai google-genai google-gla google-ai-studio google-generativeai",
+    "vertex": "gcp-vertex-ai vertexai vertex-ai vertex-ai-beta google-cloud google-vertex google-vertexai "
+    "google-vertex-chat google-vertex-embedding google-vertex-anthropic",
     "openai": "text-completion-openai",
     "x-ai": "xai",
     "mistral": "mistralai mistral-ai codestral text-completion-codestral",
@@ -40,7 +41,15 @@ PROTOCOLS = frozenset({"openai", "anthropic"})
 GATEWAYS = frozenset({"openrouter", "vercel-ai-gateway"})
 
 # Resellers that charge the maker's list price where they list none of their own.
-RESELLS = {"azure": ("openai", "anthropic", "deepseek", "x-ai", "moonshotai"), "google": ("anthropic",)}
+RESELLS = {
+    "azure": ("openai", "anthropic", "deepseek", "x-ai", "moonshotai"),
+    "google": ("anthropic",),
+    "vertex": ("google", "anthropic"),
+}
+
+# A provider's second platform, which many spans do not tell from the first. Public lists are filed under the provider,
+# and users' entries for it hold on the platform too. A platform's own definitions are only those that differ.
+PLATFORMS = {"vertex": "google"}
 
 # Path segments that choose an API, not a model: `bedrock/converse/...`.
 ROUTES = frozenset({"converse", "invoke", "responses", "chat", "litellm", "litellm_proxy", "models"})
@@ -50,7 +59,7 @@ _DOMAINS = {
     "api.anthropic.com": "anthropic",
     "claude.googleapis.com": "anthropic",
     "generativelanguage.googleapis.com": "google",
-    "aiplatform.googleapis.com": "google",
+    "aiplatform.googleapis.com": "vertex",
     "openai.azure.com": "azure",
     "cognitiveservices.azure.com": "azure",
     "ai.azure.com": "azure",
@@ -102,7 +111,7 @@ _DOMAINS = {
 _HOST_PATTERNS = (
     (r"(^|\.)bedrock-runtime[\w.-]*\.amazonaws\.com(:|$)", "aws"),
     (r"^bedrock-mantle\.[\w-]+\.api\.aws(:|$)", "bedrock-mantle"),
-    (r"-aiplatform\.googleapis\.com(:|$)", "google"),
+    (r"(-aiplatform|^aiplatform\.\w+\.rep)\.googleapis\.com(:|$)", "vertex"),
     (r":11434$", "ollama"),
     (r"^(localhost|127\.0\.0\.1):1234$", "lm-studio"),
 )
@@ -116,7 +125,7 @@ BEDROCK_VENDORS = (
 # Who serves a model when only its name is known.
 _HOMES = (
     (rf"(({'|'.join(BEDROCK_GEOGRAPHIES)}|global)\.)?({'|'.join(BEDROCK_VENDORS)})\.|claude-.*-v\d:\d$", "aws"),
-    (r"claude-.*@", "google"),
+    (r"claude-.*@", "vertex"),
     (r"claude", "anthropic"),
     (r"(ft:)?(gpt-|chatgpt-|o\d|codex-|davinci|babbage)|text-embedding-(3|ada)|computer-use-|tts-1", "openai"),
     (r"gemini|text-(multilingual-)?embedding-0", "google"),
@@ -148,6 +157,12 @@ def canonical(name: str) -> str:
         return SYNONYMS[whole]
     head = re.sub(r"[\s_]+", "-", lower.partition(".")[0])
     return SYNONYMS.get(head, head)
+
+
+def company(name: str) -> str:
+    """`canonical`, with a platform taken for its provider."""
+    provider = canonical(name)
+    return PLATFORMS.get(provider, provider)
 
 
 def at_address(address: str) -> str | None:

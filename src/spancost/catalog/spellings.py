@@ -8,7 +8,7 @@ from spancost.catalog.providers import BEDROCK_GEOGRAPHIES, BEDROCK_VENDORS
 # Wrappers around a name: (pattern whose group is the name, the provider that the wrapper implies).
 _RESOURCES = (
     (r"arn:aws[\w-]*:bedrock:[^/]*:(?:inference-profile|foundation-model)/(.+)", "aws"),
-    (r"(?:projects/[^/]+/locations/[^/]+/)?publishers/[^/]+/models/(.+)", "google"),
+    (r"(?:projects/[^/]+/locations/[^/]+/)?publishers/[^/]+/models/(.+)", "vertex"),
 )
 _FINE_TUNES = (r"ft:([^:]+):.*", r"(.+)\.ft-.+")
 _SNAPSHOT = re.compile(r"([-@]20\d\d-?(0[1-9]|1[0-2])-?[0-3]\d|[-@]00\d|[-@]latest|@default)$")

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from spancost.catalog.definitions import Definition, Prices, Rule
-from spancost.catalog.providers import canonical
+from spancost.catalog.providers import company
 
 # An importer yields each entry unread, so that one malformed entry costs only itself.
 Entry = Callable[[], Definition | None]
@@ -25,7 +25,7 @@ def define(
 ) -> Definition:
     definition: Definition = {
         "model": model,
-        "provider": canonical(provider),
+        "provider": company(provider),
         "prices": {"input": 0, "output": 0} | prices,
         "fees": fees,
         "rules": [rule for rule in rules if rule.get("prices") or rule.get("fees")],

@@ -7,7 +7,7 @@ from typing import Any
 
 from spancost.catalog.definitions import Definition, Prices, Rule
 from spancost.catalog.importers.common import Entry, define, pick, scaled
-from spancost.catalog.providers import LOCAL, canonical
+from spancost.catalog.providers import LOCAL, company
 
 _TOKENS = {
     "input_cost_per_token": "input",
@@ -43,9 +43,9 @@ def read(document: Any, today: str) -> Iterator[Entry]:
 def _definition(key: str, entry: dict[str, Any]) -> Definition | None:
     if "litellm_provider" not in entry:
         return None
-    provider = canonical(re.sub(r"-\w+[-_]models$", "", entry["litellm_provider"]))
+    provider = company(re.sub(r"-\w+[-_]models$", "", entry["litellm_provider"]))
     head, _, rest = key.partition("/")
-    model = rest if rest and canonical(head) == provider else key
+    model = rest if rest and company(head) == provider else key
 
     sets: dict[tuple[str, int], Prices] = {}
     for name, value in entry.items():
