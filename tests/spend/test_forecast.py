@@ -35,3 +35,16 @@ def test_a_spike_is_flagged_and_ignored_but_a_lasting_step_is_followed():
     assert spiked.outliers == [(MONDAY - timedelta(3), 90, pytest.approx(10))]
     assert week(spiked) == pytest.approx([10] * 7)
     assert sum(week(Forecaster([10] * 30 + [40] * 12, MONDAY))) == pytest.approx(7 * 40, rel=0.25)
+
+
+@pytest.mark.parametrize("level", [7, 14])
+def test_a_step_too_small_to_be_unusual_is_not_taken_for_a_trend(level):
+    later = [(MONDAY + timedelta(at), 1) for at in range(21)]
+    projection = Forecaster([10] * 21 + [level] * 10, MONDAY).project(later)
+    assert projection.expected == pytest.approx(21 * level, rel=0.03)
+
+
+def test_steady_growth_is_not_taken_for_a_step():
+    assert Forecaster(range(100, 160, 2), MONDAY).project([(MONDAY + timedelta(10), 1)]).linear == pytest.approx(
+        180, 0.01
+    )

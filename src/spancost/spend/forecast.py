@@ -1,9 +1,10 @@
 """Daily spend, projected. docs/forecast.md has the method and a back-test."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import accumulate
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ SMOOTHING = 0.25
 COVERAGE = 0.9
 _Z = 1.645
 _FAR = 5  # robust standard deviations
+_LASTING_DAYS = 3  # fewer are a spike
+_CLEARLY = 6  # times the variance of a day
+_DRIFT = 0.08  # the variance of the level, in the same unit
 _DAY = timedelta(days=1)
 
 
@@ -37,6 +41,14 @@ class Fit:
         return (self.linear(day) + self.ema(day)) / 2
 
 
+class Point(NamedTuple):
+    """Sums weigh a day by its factor, in place of dividing by it, since on some weekdays nothing may ever be spent."""
+
+    at: int  # days from the first that is not in the history
+    value: float
+    factor: float
+
+
 class Outlier(NamedTuple):
     day: date
     spent: float
@@ -58,18 +70,48 @@ def fit(values: Sequence[float], next_day: date) -> Fit:
     values = values[-HISTORY_DAYS:]
     weekdays = [(next_day.weekday() + at) % 7 for at in range(-len(values), 0)]
     factors = _weekday_factors(values, weekdays)
-    # Weighing by the factor, in place of dividing by it, copes with weekdays on which nothing is ever spent.
-    points = list(zip(range(-len(values), 0), values, (factors[each] for each in weekdays), strict=True))
-    decays = [(1 - SMOOTHING) ** -at for at, _, _ in points]
-    weight = sum(decay * factor for decay, (_, _, factor) in zip(decays, points, strict=True))
-    smoothed = sum(decay * value for decay, (_, value, _) in zip(decays, points, strict=True)) / weight
+    points = _level_out_step(list(map(Point, range(-len(values), 0), values, (factors[each] for each in weekdays))))
+    decays = [(1 - SMOOTHING) ** -point.at for point in points]
+    weight = sum(decay * point.factor for decay, point in zip(decays, points, strict=True))
+    smoothed = sum(decay * point.value for decay, point in zip(decays, points, strict=True)) / weight
+    return Fit(next_day, factors, *_line(points[-TREND_DAYS:]), smoothed)
 
-    points = points[-TREND_DAYS:]
+
+def _line(points: Sequence[Point]) -> tuple[float, float]:
+    """The intercept and the slope."""
     weight = sum(factor for _, _, factor in points)
     middle, mean = sum(at * factor for at, _, factor in points) / weight, sum(value for _, value, _ in points) / weight
     spread = sum(factor * (at - middle) ** 2 for at, _, factor in points)
     slope = sum((at - middle) * (value - mean * factor) for at, value, factor in points) / spread if spread else 0
-    return Fit(next_day, factors, mean - slope * middle, slope, smoothed)
+    return mean - slope * middle, slope
+
+
+def _level_out_step(points: list[Point]) -> list[Point]:
+    """If two levels fit the latest days clearly better than a line, the days before the step move to the new level.
+
+    A line would take a step, such as a new feature's launch, for growth that goes on.
+    """
+    recent = [point for point in points[-TREND_DAYS:] if point.factor]
+    if len(recent) < MIN_DAYS:
+        return points
+    spent, weights = list(accumulate(each.value for each in recent)), list(accumulate(each.factor for each in recent))
+
+    def levels(last: int) -> tuple[float, float]:
+        return spent[last] / weights[last], (spent[-1] - spent[last]) / (weights[-1] - weights[last])
+
+    def explained(last: int) -> float:
+        before, after = levels(last)
+        return before * spent[last] + after * (spent[-1] - spent[last])
+
+    def misfit(level: Callable[[int], float]) -> float:
+        return sum((value - level(at) * factor) ** 2 / factor for at, value, factor in recent)
+
+    last = max(range(len(recent) - _LASTING_DAYS), key=explained)
+    (before, after), step, (intercept, slope) = levels(last), recent[last + 1].at, _line(recent)
+    of_step = misfit(lambda at: before if at < step else after)
+    if misfit(lambda at: intercept + slope * at) - of_step <= _CLEARLY * of_step / (len(recent) - 3):
+        return points
+    return [Point(at, value + (after - before) * factor * (at < step), factor) for at, value, factor in points]
 
 
 def _weekday_factors(values: Sequence[float], weekdays: Sequence[int]) -> list[float]:
@@ -100,11 +142,11 @@ class Forecaster:
             cleaned.append(values[at])
             if at >= MIN_DAYS and self._is_far(values, at, expected):
                 run += 1
-                if run <= 2:
+                if run < _LASTING_DAYS:
                     self.outliers.append(Outlier(day, values[at], expected))
                     cleaned[at] = expected  # a spike is not the new level
                 else:
-                    cleaned[at - 2 : at] = values[at - 2 : at]  # but three days in a row are
+                    cleaned[at + 1 - _LASTING_DAYS :] = values[at + 1 - _LASTING_DAYS : at + 1]  # but a run of days is
             else:
                 run = 0
             self._errors.append(values[at] - expected)
@@ -122,9 +164,9 @@ class Forecaster:
         errors = self._errors[-TREND_DAYS:]
         noise = math.sqrt(fmean(error**2 for error in errors)) * (1 + 2 / len(errors))
         ahead = sum(share for _, share in days)
-        # Each day has its own noise. An error in the level is the same on all days, and a dispute over it adds more.
-        variance = noise**2 * (ahead + ahead**2 * (0.08 + 1 / self._days)) + ((linear - ema) / 2) ** 2
-        expected, margin = (linear + ema) / 2, _Z * math.sqrt(variance)
+        # Each day has its own noise, and an error in the level is the same on all. Either method may be the right one.
+        variance = noise**2 * (ahead + ahead**2 * (_DRIFT + 1 / self._days))
+        expected, margin = (linear + ema) / 2, _Z * math.sqrt(variance) + abs(linear - ema) / 2
         return Projection(linear, ema, expected, max(expected - margin, 0), expected + margin)
 
     def _usual_error(self) -> float:
