@@ -10,7 +10,7 @@ from spancost.charges import STATUS, Charge, assess, is_settled, read_back, rest
 from spancost.counting.counter import Counter
 from spancost.counting.order import counting_order
 from spancost.counting.owners import Owners
-from spancost.counting.tree import Tree
+from spancost.counting.tree import Ids, Tree
 from spancost.entries import Sink, entry_of
 from spancost.logs import report_fault
 from spancost.reading.call import Call
@@ -72,6 +72,11 @@ class Pipeline:
             report_fault(error, "pricing a span")
             return {}
         return added
+
+    def end_if_step(self, ids: Ids, attributes: Attributes) -> bool:
+        """`tree.end_if_plain` for a span that has a role or an owner, but none of the CALL_KEYS."""
+        own = None if self._owners.keys.isdisjoint(attributes) else self._owners.read(attributes)
+        return role_of(attributes) != "call" and self.tree.end_if_plain(ids, own)
 
     def end_all(self, spans: Sequence[Span]) -> list[Added]:
         """`end` for a batch in any order. Ancestors in the batch are known before their descendants are counted."""

@@ -16,12 +16,14 @@ OPEN_SPANS, OPEN_SECONDS = 12_000, 6 * 3600
 ENDED_SPANS, ENDED_SECONDS = 10_000, 600
 
 Live = Callable[[], Any]  # a weak reference to what holds an open span's attributes, which can still change
+Ids = tuple[int, ...]  # a trace id and a span id, and whatever follows them
 
 
 class Node:
-    __slots__ = ("below", "ended", "given", "inherited", "live", "own", "parent", "record", "up")
+    __slots__ = ("below", "ended", "given", "inherited", "live", "own", "parent", "record", "trace", "up")
 
-    def __init__(self, parent: "Node | None" = None, live: Live | None = None) -> None:
+    def __init__(self, trace: int, parent: "Node | None" = None, live: Live | None = None) -> None:
+        self.trace = trace
         self.parent = parent
         self.live = live
         self.given: Owner | None = None  # by `attribute_to`
@@ -61,14 +63,16 @@ class Tree:
     """`crosses_processes` says whether a parent in another process may still come this way, as in a relay.
 
     `start` and `end_if_plain` run for every span, and lock only as they must. For the rest, the caller holds `lock`.
+    Their tables are keyed by span id alone, which is quicker to hash. A span whose id another trace has
+    taken is filed under its whole key, and ends the long way.
     """
 
     def __init__(self, crosses_processes: bool) -> None:
         self._crosses_processes = crosses_processes
-        self._open: Recent[SpanKey, Node] = Recent(OPEN_SPANS, OPEN_SECONDS, _forget)
+        self._open: Recent[int | SpanKey, Node] = Recent(OPEN_SPANS, OPEN_SECONDS, _forget)
         self._ended: Recent[SpanKey, Node] = Recent(ENDED_SPANS, ENDED_SECONDS, _forget)
         # For late children, most spans leave only their parent or their call: a node costs the collector time.
-        self._passed: Recent[SpanKey, Node | Record] = Recent(ENDED_SPANS, ENDED_SECONDS)
+        self._passed: Recent[int, Node | Record] = Recent(ENDED_SPANS, ENDED_SECONDS)
         self.traces: Recent[int, Trace] = Recent(OPEN_SPANS, OPEN_SECONDS, self._forget_traces)  # those with calls
         self.horizon = 0  # the end of the latest call in a trace that was forgotten before its root ended
         self.lock = RLock()
@@ -78,46 +82,54 @@ class Tree:
         self.lock = RLock()
 
     def find(self, key: SpanKey) -> Node | None:
-        found = self._open.get(key) or self._ended.get(key) or self._passed.get(key)
-        if found is None or isinstance(found, Node):
-            return found
-        node = Node(found.node)
-        node.record, node.ended, node.up = found, True, found.node
+        if node := self._find_open(key) or self._ended.get(key):
+            return node
+        left = self._passed.get(key[1])
+        if left is None or isinstance(left, Node):
+            return left if left and left.trace == key[0] else None
+        if left.node.trace != key[0]:
+            return None
+        node = Node(key[0], left.node)
+        node.record, node.ended, node.up = left, True, left.node
         return node
 
-    def start(self, key: SpanKey, parent: SpanKey | None, live: Live) -> Node:
+    def start(self, ids: Ids, parent: Ids | None, live: Live) -> Node:
         """A span of this process begins."""
-        young = self._open.young
-        node = Node(young.get(parent), live)  # type: ignore[arg-type]
-        if node.parent is not None and len(young) < OPEN_SPANS:
-            young[key] = node
-        else:
+        young, trace = self._open.young, ids[0]
+        above = young.get(parent[1]) if parent else None
+        node = Node(trace, above, live)
+        is_joined = above.trace == trace if above else parent is None
+        if not (is_joined and len(young) < OPEN_SPANS and young.setdefault(ids[1], node) is node):
             with self.lock:
-                node.parent = parent and self.find(parent)
-                self._open.put(key, node)
+                node.parent = self.find((parent[0], parent[1])) if parent else None
+                self._add_open((trace, ids[1]), node)
         return node
 
-    def end_if_plain(self, key: SpanKey) -> bool:
-        """The short way for a span with nothing on or below it. Returns False if it needs the long one."""
-        young, passed = self._open.young, self._passed.young
-        node = young.get(key)
-        if node is None or node.given or len(passed) >= ENDED_SPANS:
+    def end_if_plain(self, ids: Ids, own: Owner | None = None) -> bool:
+        """The short way for a span with no call or cost on or below it. Returns False if it needs the long one."""
+        young, passed, span_id = self._open.young, self._passed.young, ids[1]
+        node = young.get(span_id)
+        if node is None or node.below or node.trace != ids[0] or len(passed) >= ENDED_SPANS:
             return False
-        if parent.ended if (parent := node.parent) else key[0] in self.traces.young or key[0] in self.traces.old:
+        if parent.ended if (parent := node.parent) else ids[0] in self.traces.young or ids[0] in self.traces.old:
+            return False
+        node.own = own
+        left = node if own or node.given else parent
+        if left and passed.setdefault(span_id, left) is not left:
             return False
         # No lock: a descendant that ends meanwhile sets `below` and then looks at `ended`, as we do in reverse.
         node.up = parent
         node.ended = True
         if node.below:
             return False
-        if parent:
-            passed[key] = parent
-        young.pop(key, None)
+        young.pop(span_id, None)
         return True
 
     def ending(self, key: SpanKey, parent: SpanKey | None, is_remote: bool) -> Node:
         """The node of a span that is yet to be counted, joined to its parent's even if that was not seen to start."""
-        node = self._open.young.get(key) or self._expect(key)
+        node = self._open.young.get(key[1])
+        if node is None or node.trace != key[0]:
+            node = self._expect(key)
         node.ended = False
         if parent is not None and ((above := node.parent) is None or above.ended):
             above = node.parent = self.find(parent) or above
@@ -127,12 +139,13 @@ class Tree:
 
     def end_leaf(self, key: SpanKey, node: Node, record: "Record") -> None:
         """`end` for a call whose sums, and whose record's node, are its open parent's."""
-        passed = self._passed.young
-        if node.own or node.given or len(passed) >= ENDED_SPANS or self._open.young.pop(key, None) is None:
+        young, passed, span_id = self._open.young, self._passed.young, key[1]
+        if node.own or node.given or len(passed) >= ENDED_SPANS or span_id in passed or young.get(span_id) is not node:
             self.end(key, node)
         else:
             node.ended, node.up = True, node.parent
-            passed[key] = record
+            passed[span_id] = record
+            young.pop(span_id, None)
 
     def end(self, key: SpanKey, node: Node) -> None:
         """Close a span, and hand its sums to the nearest ancestor that is still open."""
@@ -146,19 +159,26 @@ class Tree:
             node.below = None
             if holder is not None and (above := holder.open_subtree()):
                 above.absorb(below)
-        if self._open.young.pop(key, None) is None:
-            self._open.old.pop(key, None)
+        self._open.pop(key[1] if self._open.get(key[1]) is node else key)
         self._ended.put(key, node)
+        self._open.turn_if_due()
         self._passed.turn_if_due()
 
     def _forget_traces(self, traces: Iterable[Trace]) -> None:
         self.horizon = max(self.horizon, max((trace.last_end for trace in traces), default=0))
 
     def _expect(self, key: SpanKey) -> Node:
-        node = self._open.get(key)
+        node = self._find_open(key)
         if node is None:
-            self._open.put(key, node := Node())
+            self._add_open(key, node := Node(key[0]))
         return node
+
+    def _find_open(self, key: SpanKey) -> Node | None:
+        node = self._open.get(key[1])
+        return node if node and node.trace == key[0] else self._open.get(key)
+
+    def _add_open(self, key: SpanKey, node: Node) -> None:
+        self._open.put(key if self._open.get(key[1]) else key[1], node)
 
 
 _FORGOTTEN: Owner = {}

@@ -18,6 +18,7 @@ from opentelemetry.trace import StatusCode
 
 from spancost.logs import report_fault
 from spancost.pipeline import Pipeline
+from spancost.reading.layout import CALL_KEYS
 from spancost.sdk import context
 from spancost.spans import Added, Attributes, Span
 
@@ -35,9 +36,8 @@ class StartHook(SpanProcessor):
 
     def on_start(self, span: Any, parent_context: Context | None = None) -> None:
         try:
-            # A span context is a tuple of trace id, span id and is_remote first. Slicing it skips two property calls.
-            parent = span._parent
-            node = self._tree.start(span._context[:2], parent and parent[:2], ref(span._attributes))
+            # A span context is a tuple of trace id, span id and is_remote first. Indexing it skips property calls.
+            node = self._tree.start(span._context, span._parent, ref(span._attributes))
             if context.is_used:
                 node.given = context.given(parent_context)
         except Exception as error:
@@ -57,8 +57,12 @@ class Hooks(StartHook):
         self._is_told_of_endings = is_in_time
         try:
             attributes = span._attributes._dict
-            if not (self._has_nothing(attributes) and self._tree.end_if_plain(span._context[:2])):
-                attributes.update(self._pipeline.end(plain(span)))
+            if self._has_nothing(attributes):
+                if self._tree.end_if_plain(span._context):
+                    return
+            elif CALL_KEYS.isdisjoint(attributes) and self._pipeline.end_if_step(span._context, attributes):
+                return
+            attributes.update(self._pipeline.end(plain(span)))
         except Exception as error:
             report_fault(error, "writing to a span")
 
