@@ -29,5 +29,10 @@ def check(name, priced):
     assert sum(after.get("estimated_total_cost", 0) for after in results) == round(total * 1e9), name
     if "status" in case:
         assert case["status"] in [after.get("spancost.status") for after in results if "llm.cost.total" not in after]
+    if "calls" in case:
+        counted = [
+            sum(after.get(f"spancost.trace.{key}", 0) for after in results) for key in ("calls", "unpriced_calls")
+        ]
+        assert counted == [case["calls"], 0], name
     if total and len({span["traceId"] for _, span, _ in spans}) == 1 and not spans[-1][1].get("parentSpanId"):
         assert results[-1]["spancost.trace.cost"] == pytest.approx(total, abs=1e-12), name

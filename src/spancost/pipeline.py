@@ -16,6 +16,7 @@ from spancost.logs import report_fault
 from spancost.reading.call import Call
 from spancost.reading.layout import CALL_KEYS
 from spancost.reading.names import ROLES
+from spancost.reading.producers import is_helper
 from spancost.reading.reader import read_call
 from spancost.reading.subjects import role_of
 from spancost.spans import Added, Attributes, Owner, Span, SpanKey
@@ -109,12 +110,14 @@ class Pipeline:
         for sink in reversed(self.sinks):  # budgets use the ledger until they are closed
             sink.close()
 
-    def _assess_rare(self, call: Call, match: Match | None, span: Span) -> Charge:
-        """For a span that is priced already, or has no usage."""
+    def _assess_rare(self, call: Call, match: Match | None, span: Span) -> Charge | None:
+        """For a span that is priced already, or has no usage. None if it is no call after all."""
         attributes = span.attributes
         lacks_counts = not (call.usage or call.invalid or restore_estimated_counts(call, attributes))
         if is_settled(attributes):
             return read_back(call, match, attributes)
+        if lacks_counts and not call.stated and is_helper(span.scope, span.name):
+            return None
         if lacks_counts and self._count_text and not span.failed:
             self._count_text(call, match, attributes)
         return assess(call, match, span.start)

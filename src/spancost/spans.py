@@ -18,6 +18,7 @@ class Span:
     parent: SpanKey | None
     local_root: bool  # it has no parent, or one in another process
     scope: str
+    name: str
     attributes: Attributes
     resource: Attributes
     start: int  # Unix nanoseconds

@@ -9,6 +9,7 @@ from spancost.counting import records, tree
 from tests.support import CALL_USD, App, agent, chat
 
 CALL = 3_500_000
+LLAMA_INDEX = "openinference.instrumentation.llama_index"
 NO_USAGE = chat(input=None, output=None)
 
 
@@ -174,6 +175,23 @@ def test_a_call_that_outlives_its_parent_reaches_the_ancestors_that_are_open(app
     app.span(chat(input=2000), step)
     assert app.end(top)["spancost.subtree.cost"] == 0.0095
     assert app.span(chat(), step)["llm.cost.total"] == CALL_USD
+
+
+@pytest.mark.parametrize(
+    ("scope", "begins", "calls"),
+    [
+        (LLAMA_INDEX, 200, 1),
+        (LLAMA_INDEX, 10, 2),  # before the stream was asked for
+        (LLAMA_INDEX, 900_000, 2),
+        ("framework", 200, 2),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_stream_whose_span_ends_early_covers_the_request_that_follows(app, order, scope, begins, calls):
+    root = app.start(at=0)
+    for library, at in [("client", begins), (scope, 100)][::order]:
+        app.span(chat(), root, library, at)
+    assert app.nanos == calls * CALL
 
 
 def test_thousands_of_identical_calls_in_flight_under_two_libraries(app):

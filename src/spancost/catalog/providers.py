@@ -3,7 +3,7 @@
 import re
 
 _SYNONYMS = {
-    "aws": "bedrock aws-bedrock amazon-bedrock amazon bedrock-converse bedrock-runtime",
+    "aws": "bedrock awsbedrock aws-bedrock amazon-bedrock amazon bedrock-converse bedrock-runtime",
     "azure": "az azure-openai azure-ai azure-text azure-cognitive-services azure-ai-inference",
     "google": "gemini gcp-gemini gcp-gen-ai google-genai google-gla google-ai-studio google-generativeai",
     "vertex": "gcp-vertex-ai vertexai vertex-ai vertex-ai-beta google-cloud google-vertex google-vertexai "

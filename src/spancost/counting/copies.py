@@ -10,12 +10,13 @@ from spancost.counting.totals import CALL, Tally
 from spancost.counting.tree import Node
 from spancost.pricing import Usage
 from spancost.reading.call import Call, Subject
-from spancost.reading.producers import ECHOES, ID_PREFIXES, INVENTS_IDS, OUTPUT_RUNS_OVER
+from spancost.reading.producers import ECHOES, ENDS_EARLY, ID_PREFIXES, INVENTS_IDS, OUTPUT_RUNS_OVER
 from spancost.spans import Span
 
 _CLOCK_SLACK = 999_999  # some SDKs round times to the millisecond
 _SAME_ID_GAP = 60 * 10**9  # a cache can hand out an old response, id and all
 _OUTPUT_SLACK = 32
+_LONGEST_STREAM = 600 * 10**9
 
 _stems: Memo[Subject, frozenset[str]] = Memo(lambda subject: frozenset(map(stem, subject.models)), 1024)
 
@@ -86,14 +87,16 @@ def is_copy_by_id(record: Record, span: Span, charge: Charge) -> bool:
         return False
     if _lacks_counts(record) or _lacks_counts(later):
         return _same_model(record, charge, False)
-    return _same_input(record.usage, later.usage) and (_same_output(record, later) or _one_inside_other(record, span))
+    return _same_input(record.usage, later.usage) and (
+        _same_output(record, later) or _one_inside_other(record, span, later)
+    )
 
 
 def is_copy_by_time(record: Record, span: Span, charge: Charge) -> bool:
     """For a record that is neither above nor below the span: another library saw the same counts at the same time."""
-    if span.scope in record.scopes or not _one_inside_other(record, span):
-        return False
     later = charge.call
+    if span.scope in record.scopes or not _one_inside_other(record, span, later):
+        return False
     is_same_trace = record.key[0] == span.key[0]
     if not (is_same_trace or record.service == span.resource.get("service.name")):
         return False
@@ -128,10 +131,16 @@ def count_keys(usage: Usage) -> Iterable[int]:
     return {prompt + completion, (_uncached(usage) << 32) + completion, prompt + completion - usage.get("reasoning", 0)}
 
 
-def _one_inside_other(record: Record, span: Span) -> bool:
+def overrun_of(subject: Subject) -> int:
+    """How long a call can go on after the end time of its span."""
+    return _LONGEST_STREAM if ENDS_EARLY in subject.traits else 0
+
+
+def _one_inside_other(record: Record, span: Span, later: Call) -> bool:
     slack = slack_of(span)
-    is_inside = record.start >= span.start - slack and record.end <= span.end + slack
-    return is_inside or (span.start >= record.start - slack and span.end <= record.end + slack)
+    if record.start >= span.start - slack and record.end <= span.end + slack + overrun_of(later.subject):
+        return True
+    return span.start >= record.start - slack and span.end <= record.end + slack + overrun_of(record.subject)
 
 
 def _lacks_counts(call: Record | Call) -> bool:

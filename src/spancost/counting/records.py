@@ -5,7 +5,7 @@ from operator import attrgetter
 from time import monotonic
 
 from spancost.charges import Charge
-from spancost.counting.copies import Record, count_keys, is_copy_by_id, is_copy_by_time, slack_of
+from spancost.counting.copies import Record, count_keys, is_copy_by_id, is_copy_by_time, overrun_of, slack_of
 from spancost.counting.totals import LATEST
 from spancost.spans import Span
 
@@ -76,7 +76,7 @@ class Records:
         record = None if charge.call.counted_from_text else self._by_counts(span, charge)
         if record is None or record.key[0] != span.key[0]:
             for other in (self._young.by_trace.get(span.key[0]) or self._old.by_trace.get(span.key[0], []))[-LATEST:]:
-                if other.end >= span.start and is_copy_by_time(other, span, charge):
+                if other.end + overrun_of(other.subject) >= span.start and is_copy_by_time(other, span, charge):
                     return other
         return record
 

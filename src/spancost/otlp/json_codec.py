@@ -72,6 +72,7 @@ def _walk(request: Document) -> Iterator[tuple[Document, Span]]:
                         (trace, parent) if parent else None,
                         is_local_root(bool(parent), _whole(raw, "flags"), _whole(raw, "kind")),
                         scope,
+                        str(raw.get("name") or ""),
                         _attributes(raw),
                         resource,
                         _whole(raw, "startTimeUnixNano"),

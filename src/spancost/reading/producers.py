@@ -20,6 +20,7 @@ OUTPUT_RUNS_OVER = "output_runs_over"  # for a stream it adds the few tokens of 
 INVENTS_IDS = "invents_ids"  # its response id need not be the provider's
 USAGE_FOLLOWS = "usage_follows"  # a stream's request span is followed by another span that has the usage
 ECHOES = "echoes"  # it repeats a call on a child span with the very same times
+ENDS_EARLY = "ends_early"  # a stream's end time is when the stream was handed out, which is before its request
 
 _VERCEL_6 = "ai.usage.inputTokenDetails.noCacheTokens"
 
@@ -28,6 +29,11 @@ DEPARTURES = (
     Departure(INPUT_LACKS_CACHE, r"opentelemetry\.instrumentation\.(aio)?botocore"),
     Departure(INPUT_LACKS_CACHE, r"openlit\.instrumentation\.(anthropic|bedrock)"),
     Departure(INPUT_LACKS_CACHE, r"ai$", r"^(\w+\.)?anthropic|^amazon-bedrock", _VERCEL_6),
+    Departure(
+        INPUT_LACKS_CACHE, r"openinference\.instrumentation\.agno", r"^(anthropic|awsbedrock|vertexai|azurefoundry)\b"
+    ),
+    Departure(INPUT_LACKS_CACHE, r"opentelemetry\.instrumentation\.llamaindex", r"^anthropic"),
+    Departure(OUTPUT_LACKS_REASONING, r"agent_framework", r"^gcp\."),
     Departure(OUTPUT_LACKS_REASONING, r"openlit\.instrumentation\.(google_ai_studio|vertexai)"),
     Departure(OUTPUT_LACKS_REASONING, r"ai$", r"^google", _VERCEL_6),
     Departure(OUTPUT_LACKS_REASONING, r"gcp\.vertex\.agent", r"gemini", "gen_ai.usage.reasoning.output_tokens"),
@@ -36,7 +42,15 @@ DEPARTURES = (
     Departure(INVENTS_IDS, r"litellm|ai$|gen_ai$"),
     Departure(USAGE_FOLLOWS, r"logfire\."),
     Departure(ECHOES, r"litellm"),
+    Departure(ENDS_EARLY, r"openinference\.instrumentation\.llama_index"),
 )
+
+# Spans that are marked as model calls, but only prepare one or wrap one that has its own span: their names, by scope.
+HELPERS = {
+    "openinference.instrumentation.llama_index": re.compile(
+        r"StructuredLLM\.\w+|\w+\.(_prepare_chat_with_tools|a?(stream_)?structured_predict|a?predict|a?stream)"
+    ),
+}
 
 # Cost attributes that hold a library's own estimate, and the scopes in which they do. Elsewhere, a cost is taken
 # to be the application's or its gateway's, and stands.
@@ -59,3 +73,7 @@ def traits_of(scope: str, target: str, keys: frozenset[str]) -> frozenset[str]:
 
 def estimates_of(scope: str) -> frozenset[str]:
     return frozenset(key for key, pattern in ESTIMATES.items() if re.match(pattern, scope))
+
+
+def is_helper(scope: str, name: str) -> bool:
+    return scope in HELPERS and HELPERS[scope].fullmatch(name[:200]) is not None

@@ -78,6 +78,7 @@ def plain(span: Any) -> Span:
         parent and parent[:2],
         parent is None or parent[2],
         (scope._name or "") if scope is not None else "",
+        span._name,
         getattr(span._attributes, "_dict", span._attributes) or {},
         getattr(resource, "_dict", resource),
         span._start_time or 0,
