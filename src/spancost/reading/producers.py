@@ -45,8 +45,9 @@ DEPARTURES = (
     Departure(ENDS_EARLY, r"openinference\.instrumentation\.llama_index"),
 )
 
-# Spans that are marked as model calls, but only prepare one or wrap one that has its own span: their names, by scope.
+# Spans that look like model calls, but only prepare one or wrap one that has its own span: their names, by scope.
 HELPERS = {
+    "com.anthropic.sdk.python": re.compile(r"anthropic\.messages\.count_tokens"),
     "openinference.instrumentation.llama_index": re.compile(
         r"StructuredLLM\.\w+|\w+\.(_prepare_chat_with_tools|a?(stream_)?structured_predict|a?predict|a?stream)"
     ),
