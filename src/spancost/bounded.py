@@ -43,6 +43,9 @@ class Recent(Generic[K, V]):
     def __len__(self) -> int:
         return len(self.young) + len(self.old)
 
+    def __contains__(self, key: object) -> bool:
+        return key in self.young or key in self.old
+
     def get(self, key: K) -> V | None:
         value = self.young.get(key)
         if value is None and self.old and (value := self.old.pop(key, None)) is not None:
@@ -57,8 +60,11 @@ class Recent(Generic[K, V]):
         self.turn_if_due()
         self.young[key] = value
 
+    def is_due(self) -> bool:
+        return len(self.young) >= self._size or monotonic() > self._due
+
     def turn_if_due(self) -> None:
-        if len(self.young) >= self._size or monotonic() > self._due:
+        if self.is_due():
             dropped, self.old, self.young, self._due = self.old, self.young, {}, monotonic() + self._seconds
             if self._on_drop:
                 self._on_drop(list(dropped.values()))

@@ -8,9 +8,10 @@ from spancost.catalog.live import LivePrices
 from spancost.catalog.lookup import Match
 from spancost.charges import STATUS, Charge, assess, is_settled, read_back, restore_estimated_counts
 from spancost.counting.counter import Counter
+from spancost.counting.notes import Ids
 from spancost.counting.order import counting_order
 from spancost.counting.owners import Owners
-from spancost.counting.tree import Ids, Tree
+from spancost.counting.tree import Tree
 from spancost.entries import Sink, entry_of
 from spancost.logs import report_fault
 from spancost.reading.call import Call
@@ -42,7 +43,7 @@ class Pipeline:
         self._owners = Owners(carry, unwrap or dict)
         self.tree = Tree(crosses_processes=unwrap is None)
         self._counter = Counter(self.tree, merge_duplicates)
-        # A span with none of these keys has nothing on it, and can try `tree.end_if_plain`.
+        # A span with none of these keys has nothing on it, and can try `Notes.end_if_plain`.
         self.telling_keys = CALL_KEYS | self._owners.keys | set(ROLES)
 
     def end(self, span: Span) -> Added:
@@ -75,9 +76,9 @@ class Pipeline:
         return added
 
     def end_if_step(self, ids: Ids, attributes: Attributes) -> bool:
-        """`tree.end_if_plain` for a span that has a role or an owner, but none of the CALL_KEYS."""
+        """`Notes.end_if_plain` for a span that has a role or an owner, but none of the CALL_KEYS."""
         own = None if self._owners.keys.isdisjoint(attributes) else self._owners.read(attributes)
-        return role_of(attributes) != "call" and self.tree.end_if_plain(ids, own)
+        return role_of(attributes) != "call" and self.tree.notes.end_if_plain(ids, own)
 
     def end_all(self, spans: Sequence[Span]) -> list[Added]:
         """`end` for a batch in any order. Ancestors in the batch are known before their descendants are counted."""

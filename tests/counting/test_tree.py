@@ -2,15 +2,20 @@
 
 import itertools
 import random
+import sys
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
 
 import pytest
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.id_generator import IdGenerator
 
 from spancost import attribute_to
+from spancost.counting import tree
+from spancost.counting.notes import Notes
 from spancost.counting.tree import Tree
-from tests.support import App, agent, chat
+from tests.support import CALL_USD, App, agent, chat
 
 
 class Ids(IdGenerator):
@@ -53,7 +58,54 @@ def test_span_ids_that_repeat_across_traces_change_nothing(via):
 
 def test_the_short_ways_change_nothing(monkeypatch):
     short = [run(seed) for seed in range(30)]
-    monkeypatch.setattr(Tree, "end_if_plain", lambda *_: False)
-    monkeypatch.setattr(Tree, "end_leaf", lambda tree, key, node, _: tree.end(key, node))
+    monkeypatch.setattr(Notes, "end_if_plain", lambda *_: False)
+    monkeypatch.setattr(Tree, "end_leaf", lambda self, key, node, _: self.end(key, node))
     assert short == [run(seed) for seed in range(30)]
     assert any("spancost.user" in span and "spancost.session" in span for span in short[0])
+
+
+def test_a_long_call_keeps_its_ancestors_while_other_traffic_passes(monkeypatch):
+    monkeypatch.setattr(tree, "ENDED_SPANS", 20)
+    app = App()
+    top = app.start(agent() | {"user.id": "u"})
+    handler = app.start(parent=top)
+    stream = app.start(chat(), handler)
+    app.end(handler)
+    other = app.start()
+    for _ in range(200):
+        app.span(parent=other)
+    assert app.end(stream)["spancost.user"] == "u"
+    assert app.end(top)["spancost.subtree.cost"] == CALL_USD
+
+
+def test_notes_are_bounded_whether_spans_end_or_not(monkeypatch):
+    monkeypatch.setattr(tree, "OPEN_SPANS", 50)
+    monkeypatch.setattr(tree, "ENDED_SPANS", 50)
+    app = App()
+    for number in range(1000):
+        root = app.start()
+        for attributes in ({}, {"user.id": "u"}, chat() if number % 2 else {}):
+            app.span(attributes, root)
+    state = app.provider._active_span_processor._span_processors[0]._pipeline.tree
+    assert max(map(len, (state.notes, state._calls, state._open, state._ended))) <= 102
+
+
+def test_a_call_and_its_parent_can_end_at_the_same_moment():
+    app, together = App(), Barrier(2)
+    top = app.start(agent())
+    steps = [app.start(parent=top) for _ in range(1500)]
+    calls = [app.start(chat(), step) for step in steps]
+
+    def end_each(spans):
+        for span in spans:
+            together.wait()
+            span.end()
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(end_each, (steps, calls)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert app.end(top)["spancost.subtree.calls"] == len(calls)

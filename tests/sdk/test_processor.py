@@ -165,7 +165,7 @@ def test_a_child_forked_while_another_thread_holds_the_lock_goes_on():
     held, done = threading.Event(), threading.Event()
 
     def hold():
-        with processor._tree.lock:
+        with processor._pipeline.tree.lock:
             held.set()
             done.wait()
 

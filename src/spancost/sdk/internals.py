@@ -32,14 +32,13 @@ class StartHook(SpanProcessor):
     """Shows a pipeline the spans that are open: a call's owner is often on an ancestor, or in the context."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._tree = pipeline, pipeline.tree
+        self._pipeline, self._notes = pipeline, pipeline.tree.notes
 
     def on_start(self, span: Any, parent_context: Context | None = None) -> None:
         try:
             # A span context is a tuple of trace id, span id and is_remote first. Indexing it skips property calls.
-            node = self._tree.start(span._context, span._parent, ref(span._attributes))
-            if context.is_used:
-                node.given = context.given(parent_context)
+            given = context.given(parent_context) if context.is_used else None
+            self._notes.start(span._context, span._parent, ref(span._attributes), given)
         except Exception as error:
             report_fault(error, "noting a span's start")
 
@@ -58,7 +57,7 @@ class Hooks(StartHook):
         try:
             attributes = span._attributes._dict
             if self._has_nothing(attributes):
-                if self._tree.end_if_plain(span._context):
+                if self._notes.end_if_plain(span._context):
                     return
             elif CALL_KEYS.isdisjoint(attributes) and self._pipeline.end_if_step(span._context, attributes):
                 return
