@@ -58,18 +58,21 @@ class Pipeline:
                 charge = assess(call, match, span.start) if is_ordinary else self._assess_rare(call, match, span)
             own = None if owners.keys.isdisjoint(attributes) else owners.read(attributes)
             with tree.lock:
-                node = tree.ending(span.key, span.parent, span.local_root)
-                node.own, node.live = own, None
-                owner = owners.resolve(node if own or node.given else node.parent, span.resource) if charge else None
-                is_counted = charge and self._counter.count_if_usual(span, node, charge)
-                sums = None if is_counted else self._counter.count(span, node, charge)
+                parent = charge and span.parent and not span.local_root and tree.parent_of_leaf(span.key, span.parent)
+                if charge and parent and (record := self._counter.count_if_usual(span, parent, charge)):
+                    owner, sums = owners.resolve(tree.end_leaf(record, own), span.resource), None
+                else:
+                    node = tree.ending(span.key, span.parent, span.local_root)
+                    node.own, node.live = own, None
+                    owner = owners.resolve(node, span.resource) if charge else {}
+                    sums = self._counter.count(span, node, charge)
             if not (charge or sums):
                 return {}
             added = write(span, charge, owner, sums, self.profiles)
             if own is not None or sums or (charge and charge.call.is_marked):
                 yield_to_span(added, attributes, charge)
             if self.sinks and charge and (charge.is_call or charge.cost):
-                self._record(span, owner or {}, charge)
+                self._record(span, owner, charge)
         except Exception as error:
             report_fault(error, "pricing a span")
             return {}

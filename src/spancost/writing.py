@@ -34,9 +34,7 @@ _VERDICT = frozenset(
 )
 
 
-def write(
-    span: Span, charge: Charge | None, owner: Owner | None, sums: Sums | None, profiles: Sequence[Profile]
-) -> Added:
+def write(span: Span, charge: Charge | None, owner: Owner, sums: Sums | None, profiles: Sequence[Profile]) -> Added:
     """The attributes to add."""
     attributes = span.attributes
     added: Added = {} if charge is None or charge.settled else _of_charge(span, charge)

@@ -59,7 +59,7 @@ def test_span_ids_that_repeat_across_traces_change_nothing(via):
 def test_the_short_ways_change_nothing(monkeypatch):
     short = [run(seed) for seed in range(30)]
     monkeypatch.setattr(Notes, "end_if_plain", lambda *_: False)
-    monkeypatch.setattr(Tree, "end_leaf", lambda self, key, node, _: self.end(key, node))
+    monkeypatch.setattr(Tree, "parent_of_leaf", lambda *_: None)
     assert short == [run(seed) for seed in range(30)]
     assert any("spancost.user" in span and "spancost.session" in span for span in short[0])
 

@@ -28,6 +28,7 @@ from spancost.reading.producers import USAGE_FOLLOWS
 from spancost.spans import Span
 
 _ENDED_LEVELS = 4  # how far up a late span looks for an ancestor that has already paid for it
+_LEAF = Node()  # stands for any span with nothing below it and no ancestor that has ended
 _alone: Memo[str, frozenset[str]] = Memo(lambda scope: frozenset({scope}), 256)
 
 
@@ -62,16 +63,14 @@ class Counter:
         self._tree.end(span.key, node)
         return sums
 
-    def count_if_usual(self, span: Span, node: Node, charge: Charge) -> bool:
+    def count_if_usual(self, span: Span, parent: Node, charge: Charge) -> Record | None:
         """`count`, in half the time, for most calls: priced, the first record, a leaf, and under an open parent."""
-        parent, cost, records = node.parent, charge.cost, self._records
-        if node.below or parent is None or cost is None or not charge.usage or charge.settled or span.local_root:
-            return False
+        cost, records = charge.cost, self._records
+        if cost is None or not charge.usage or charge.settled or charge.call.subject.role == "wrapper":
+            return None
+        if span.scope != records.sole_scope and self._merges and self._find_first(span, _LEAF, charge):
+            return None
         below = parent.below or parent.subtree()
-        if parent.ended or parent is node or charge.call.subject.role == "wrapper":
-            return False
-        if span.scope != records.sole_scope and self._merges and self._find_first(span, node, charge):
-            return False
         own = tally_of(cost.total, charge.usage)
         trace = self._traces.young.get(span.key[0]) or self._trace_of(span)
         trace.last_end = span.end
@@ -80,15 +79,14 @@ class Counter:
         below.carried += cost.total
         below.carried_prompt += cost.prompt or 0
         charge.is_call = True
-        record = node.record = Record(span, _alone[span.scope], charge, parent, own)
+        record = Record(span, _alone[span.scope], charge, parent, own)
         below.latest.append(record)
         records.latest.append(record)
         if len(below.latest) > 2 * LATEST:
             del below.latest[:LATEST]
         if len(records.latest) >= RECORDS:
             records.turn_if_due()
-        self._tree.end_leaf(span.key, node, record)
-        return True
+        return record
 
     def _close_trace(self, span: Span, node: Node) -> Sums | None:
         trace = self._traces.pop(span.key[0]) if node.parent is None else self._traces.get(span.key[0])

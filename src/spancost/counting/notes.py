@@ -63,9 +63,10 @@ class Notes:
         return young.pop(span_id, None) is note
 
     def take_open(self, key: SpanKey) -> tuple[int, Ids | None, Live, Owner | None] | None:
+        trace, span_id = key
         for table in (self._open.young, self._open.old):
-            if (note := table.get(key[1])) and note[0] == key[0]:
-                return table.pop(key[1], None)
+            if (note := table.get(span_id)) and note[0] == trace:
+                return table.pop(span_id, None)
             if table and (note := table.pop(key, None)):
                 return note
         return None

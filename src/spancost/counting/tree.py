@@ -97,14 +97,25 @@ class Tree:
                 node.parent = above
         return node
 
-    def end_leaf(self, key: SpanKey, node: Node, record: "Record") -> None:
-        """`end` for a call whose sums, and whose record's node, are its open parent's."""
-        calls = self._calls.young
-        if node.own or node.given or len(calls) >= ENDED_SPANS or self._open.young.pop(key, None) is None:
-            self.end(key, node)
-        else:
-            node.ended, node.up = True, node.parent
-            calls[key] = record
+    def parent_of_leaf(self, key: SpanKey, parent: SpanKey) -> Node | None:
+        """The open parent of a span that can end with no node of its own, since nothing below it has needed one."""
+        nodes = self._open
+        above = nodes.young.get(parent) or self.find(parent)
+        if above is None or above.ended or key in nodes.young or (nodes.old and key in nodes.old):
+            return None
+        return above if len(self._calls.young) < ENDED_SPANS else None
+
+    def end_leaf(self, record: "Record", own: Owner | None) -> Node:
+        """`end` for a call whose sums went to that parent. Returns the node at which its owners begin."""
+        note = self.notes.take_open(record.key)
+        given = note[3] if note else None
+        if not (own or given):
+            self._calls.young[record.key] = record
+            return record.node
+        node = Node(record.node, None, given)
+        node.own, node.record, node.ended, node.up = own, record, True, record.node
+        self._ended.put(record.key, node)
+        return node
 
     def end(self, key: SpanKey, node: Node) -> None:
         """Close a span, and hand its sums to the nearest ancestor that is still open."""
