@@ -1,10 +1,12 @@
 """From import to the first price, beyond the SDK's own import, in fresh processes."""
 
+import compileall
 import subprocess
 import sys
 from statistics import median
 
 from tests.benchmarks.measure import show
+from tests.support import ROOT
 
 FRAME = """
 import time
@@ -33,6 +35,7 @@ def run(folder):
     def once(code):
         return [float(each) for each in subprocess.check_output([sys.executable, "-c", FRAME.format(code)]).split()]
 
+    compileall.compile_dir(ROOT / "src", quiet=1)  # as pip has done for the peer
     runs = [(*once(OURS), *once(PEER)) for _ in range(10)][1:]
     ours, memory, peer, peer_memory = (median(column) for column in zip(*runs, strict=True))
     show("spancost", ours * 1000, "ms")
