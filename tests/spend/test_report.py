@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import re
 import shutil
 import subprocess
 import sys
@@ -157,6 +158,29 @@ def test_what_is_not_in_the_total(traces):
         ("openai/gpt-4o", "no_usage", 1),
     ]
     assert (document["unpriced_calls"], document["estimated"]) == (3, {"calls": 1, "cost_usd": document["total_usd"]})
+
+
+def shown(text, label):
+    """The cells of the terminal's lines that begin with the label."""
+    return [re.split(r"\s{2,}", line.strip())[1:] for line in text.splitlines() if line.startswith(f"{label}  ")]
+
+
+def test_an_unknown_cost_is_never_shown_as_zero(traces):
+    path = traces(chat("house", cache_read=100))
+    by_type = csv.DictReader(io.StringIO(cli("report", path, "--by", "token_type", "--format", "csv").stdout))
+    assert [line["unpriced_calls"] for line in by_type if line["section"] == "token_type"] == ["1"] * 3
+    text = cli("report", path).stdout
+    assert shown(text, "Total cost") == [["unknown"]]
+    for label in ("Saved by caching", "2026-12-18 12:00"):
+        assert shown(text, label)[0][0] == "unknown"
+    for label in ("house", "input", "cache_read", "output"):
+        assert shown(text, label)[0][:2] == ["unknown", "-"]
+
+
+def test_a_free_call_is_shown_as_zero(traces):
+    text = cli("report", traces(chat("llama3") | {"gen_ai.provider.name": "ollama"})).stdout
+    assert shown(text, "Total cost")[0][0] == "$0.00"
+    assert shown(text, "input")[0][:2] == ["$0.00", "0.0%"]
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv", "html"])

@@ -17,7 +17,7 @@ def write_csv(summary: Summary, report: dict[str, Any], file: IO[str]) -> None:
     writer.writerow(COLUMNS)
     for key in summary.keys:
         for name, (nanos, calls, unpriced, *tokens) in summary.lines(key):
-            counts = ("", "") if key == TOKEN_TYPE else (calls, unpriced)
+            counts = ("" if key == TOKEN_TYPE else calls, unpriced)
             writer.writerow((_inert(key), _inert(name), exact_usd(nanos), *counts, *tokens, "", ""))
     for section, name, value, detail in _other_lines(report):
         shown = f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else value

@@ -79,7 +79,7 @@ class Summary:
         if row.attributes != "{}" and not self.query.by:
             self._add_carried(row, sums)
         if TOKEN_TYPE in self._keys:
-            self._add_types(row, usage)
+            self._add_types(row, usage, sums[UNPRICED])
         self._failed += row.failed
         if row.cost_nanos is None:
             reason = FAILED if row.failed and row.status == NO_USAGE else row.status
@@ -107,11 +107,11 @@ class Summary:
             if key in self._keys:
                 self._groups.add(key, as_text(value), sums)
 
-    def _add_types(self, row: Row, usage: Usage) -> None:
+    def _add_types(self, row: Row, usage: Usage, unpriced: int) -> None:
         costs, tokens = json.loads(row.costs), tokens_by_type(usage)
         for kind in costs.keys() | tokens.keys():
             if not self._types or kind in self._types:
-                sums = [costs.get(kind, 0), 0, 0, 0, 0]
+                sums = [costs.get(kind, 0), 0, unpriced, 0, 0]
                 sums[OUTPUT if kind.startswith(_OUTPUT_TYPES) else INPUT] = tokens.get(kind, 0)
                 self._groups.add(TOKEN_TYPE, kind, sums)
 
@@ -213,10 +213,11 @@ _CALL_FIELDS = (
 
 
 def _amounts(sums: Sums, key: str = "") -> dict[str, Any]:
-    calls = {} if key == TOKEN_TYPE else {"calls": sums[CALLS], "unpriced_calls": sums[UNPRICED]}
+    calls = {} if key == TOKEN_TYPE else {"calls": sums[CALLS]}
     return {
         "cost_usd": sums[NANOS] / NANOS_PER_USD,
         **calls,
+        "unpriced_calls": sums[UNPRICED],
         "input_tokens": sums[INPUT],
         "output_tokens": sums[OUTPUT],
     }

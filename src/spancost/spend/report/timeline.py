@@ -8,7 +8,7 @@ from typing import Any
 from spancost.pricing import NANOS_PER_USD
 from spancost.spend import forecast
 from spancost.spend.periods import Period, bounds
-from spancost.spend.report.groups import CALLS, INPUT, NANOS, OUTPUT, Sums, add_to
+from spancost.spend.report.groups import CALLS, INPUT, NANOS, OUTPUT, UNPRICED, Sums, add_to
 from spancost.spend.report.query import KEYS, NONE, Query
 from spancost.spend.rows import Row
 
@@ -201,4 +201,9 @@ def _path(
 
 
 def amounts(sums: Sums) -> dict[str, Any]:
-    return {"cost_usd": sums[NANOS] / NANOS_PER_USD, "calls": sums[CALLS], "tokens": sums[INPUT] + sums[OUTPUT]}
+    return {
+        "cost_usd": sums[NANOS] / NANOS_PER_USD,
+        "calls": sums[CALLS],
+        "unpriced_calls": sums[UNPRICED],
+        "tokens": sums[INPUT] + sums[OUTPUT],
+    }

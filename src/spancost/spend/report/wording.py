@@ -40,8 +40,9 @@ def headlines(report: Document) -> list[tuple[str, str, str]]:
     cache, tokens = report["cache"], report["input_tokens"] + report["output_tokens"]
     gaps, estimated = report["unpriced_calls"], report["estimated"]
     per_output = report["usd_per_1k_output_tokens"]
+    total = _known(report, "total_usd")
     return [
-        ("Total cost", usd(report["total_usd"]), _change(report, "cost")),
+        ("Total cost", usd(total), "" if total is None else _change(report, "cost")),
         ("Tokens", f"{tokens:,}", _change(report, "tokens")),
         (
             "Calls",
@@ -55,7 +56,7 @@ def headlines(report: Document) -> list[tuple[str, str, str]]:
         ),
         (
             "Saved by caching",
-            usd(cache["saved_usd"]),
+            usd(None if total is None and cache["read_tokens"] else cache["saved_usd"]),
             f"{_share(cache['read_tokens'], report['input_tokens'])} of input was cached",
         ),
         ("Estimated", usd(estimated["cost_usd"]), f"of the total, in {_count(estimated['calls'], 'call')}"),
@@ -71,8 +72,8 @@ def breakdowns(report: Document, keep_empty: bool) -> Iterator[Table]:
         rows = [
             (
                 line["name"],
-                "unknown" if line.get("unpriced_calls") and not line["cost_usd"] else usd(line["cost_usd"]),
-                _share(line["cost_usd"], report["total_usd"]),
+                usd(_known(line)),
+                _share(_known(line), report["total_usd"]),
                 *(f"{line['calls']:,}" for _ in counts),
                 f"{line['input_tokens'] + line['output_tokens']:,}",
             )
@@ -85,7 +86,7 @@ def breakdowns(report: Document, keep_empty: bool) -> Iterator[Table]:
 def over_time(report: Document) -> Table:
     step, points = report["over_time"]["step"], report["over_time"]["points"][-31:]
     width, most = {"hour": 16, "day": 10, "month": 7}[step], max(point["cost_usd"] for point in points) or 1
-    rows = [(minute(p["start"])[:width], usd(p["cost_usd"]), f"{p['calls']:,}", f"{p['tokens']:,}") for p in points]
+    rows = [(minute(p["start"])[:width], usd(_known(p)), f"{p['calls']:,}", f"{p['tokens']:,}") for p in points]
     note = "The latest 31 are shown." * (len(report["over_time"]["points"]) > 31)
     return Table(
         "Over time", (step.title(), "Cost", "Calls", "Tokens"), rows, note, bars=[p["cost_usd"] / most for p in points]
@@ -222,7 +223,15 @@ def _change(report: Document, measure: str) -> str:
     return f"last {unit} {change:+.1%} on the {unit} before"
 
 
-def _share(part: float, whole: float) -> str:
+def _known(line: Document, field: str = "cost_usd") -> float | None:
+    """None for a sum that is zero only because its calls have no price."""
+    amount: float = line[field]
+    return None if line["unpriced_calls"] and not amount else amount
+
+
+def _share(part: float | None, whole: float) -> str:
+    if part is None:
+        return "-"
     return f"{part / whole:.1%}" if whole else "0.0%"
 
 
