@@ -36,7 +36,6 @@ class StartHook(SpanProcessor):
 
     def on_start(self, span: Any, parent_context: Context | None = None) -> None:
         try:
-            # A span context is a tuple of trace id, span id and is_remote first. Indexing it skips property calls.
             given = context.given(parent_context) if context.is_used else None
             self._notes.start(span._context, span._parent, ref(span._attributes), given)
         except Exception as error:
@@ -72,6 +71,7 @@ class Hooks(StartHook):
 
 def plain(span: Any) -> Span:
     parent, scope, resource = span._parent, span._instrumentation_scope, span._resource._attributes
+    # A span context is a tuple of trace id, span id and is_remote first. Indexing it skips property calls.
     return Span(
         span._context[:2],
         parent and parent[:2],
