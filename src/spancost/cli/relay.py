@@ -24,7 +24,7 @@ def relay(
         str | None, _option("URL", "The backend: http(s):// or grpc(s)://. Else OTEL_EXPORTER_OTLP_*.")
     ] = None,
     protocol: Annotated[
-        str | None, _option("NAME", "Forward by grpc or http/protobuf. Port 4317 implies grpc.")
+        str | None, _option("NAME", "Forward by grpc, http/protobuf or http/json. Port 4317 implies grpc.")
     ] = None,
     header: Annotated[list[str] | None, _option("NAME=VALUE", "A header for the backend.")] = None,
     pass_header: Annotated[
@@ -32,7 +32,7 @@ def relay(
     ] = None,
     gzip: Annotated[bool | None, typer.Option("--gzip/--no-gzip", help="Compress what is forwarded.")] = None,
     timeout: Annotated[
-        float | None, _option("SECONDS", "How long to wait for the backend. Default: 10.", min=0.001)
+        float | None, _option("SECONDS", "How long to wait for the backend. Default: 10. 0 is no limit.", min=0)
     ] = None,
     forward_ca: Annotated[str | None, _option("FILE", "Certificates to trust for the backend.")] = None,
     token: Annotated[
@@ -55,7 +55,8 @@ def relay(
     for module in ("aiohttp", "grpc", "opentelemetry.proto", "opentelemetry.exporter.prometheus"):
         require(module, "relay")
     from spancost.relay.serve import serve
-    from spancost.relay.settings import ForwardFlags, Listening, address_of
+    from spancost.relay.settings import Listening, address_of
+    from spancost.relay.targets import ForwardFlags
 
     if not (http or grpc):
         http, grpc = "127.0.0.1:4318", "127.0.0.1:4317"

@@ -13,9 +13,9 @@ import grpc
 from google.protobuf.message import DecodeError, Message
 from google.rpc.status_pb2 import Status
 
-from spancost.otlp.proto_codec import from_json
+from spancost.otlp.proto_codec import from_json, to_json
 from spancost.relay.protocol import JSON, PROTOBUF, Signal, grpc_refusal, refusal, seconds_in
-from spancost.relay.settings import Target
+from spancost.relay.targets import GRPC, HTTP_JSON, Target
 
 _MAX_ANSWER = 1 << 20
 _MAX_MESSAGE = 500
@@ -29,13 +29,14 @@ class Forwarder(Protocol):
 
 
 def forwarder(signal: Signal, target: Target) -> Forwarder:
-    return (_OverGrpc if target.is_grpc else _OverHttp)(signal, target)
+    return (_OverGrpc if target.protocol == GRPC else _OverHttp)(signal, target)
 
 
 class _OverHttp:
     def __init__(self, signal: Signal, target: Target) -> None:
         self._signal, self._target = signal, target
         self._url = f"http{'s' * target.is_secure}://{target.address}{target.path}"
+        self._proxy = target.proxy()
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(ssl=target.tls() if target.is_secure else True, limit=0),
             timeout=aiohttp.ClientTimeout(total=target.timeout),
@@ -44,19 +45,21 @@ class _OverHttp:
 
     async def send(self, body: bytes, headers: Mapping[str, str]) -> Message:
         headers = {"user-agent": "spancost", **dict(self._target.headers), **headers, "content-type": PROTOBUF}
+        if self._target.protocol == HTTP_JSON:
+            body, headers["content-type"] = await asyncio.to_thread(self._as_json, body), JSON
         if self._target.gzip:
             body = await asyncio.to_thread(gzip.compress, body, 3)
             headers["content-encoding"] = "gzip"
         try:
             # A redirect can turn into a GET whose 200 would acknowledge spans that nobody has.
             async with self._session.post(
-                self._url, data=_chunks(body), headers=headers, allow_redirects=False
+                self._url, data=_chunks(body), headers=headers, allow_redirects=False, proxy=self._proxy
             ) as reply:
                 answer = b""
                 while len(answer) < _MAX_ANSWER and (more := await reply.content.readany()):
                     answer += more
         except TimeoutError:
-            raise refusal(504, f"{self._target} did not answer in {self._target.timeout:g} seconds") from None
+            raise refusal(504, f"{self._target} did not answer in time") from None
         except (aiohttp.ClientError, OSError) as error:
             # The error's own text can have the URL, and a secret in it.
             raise refusal(503, f"{self._target} cannot be reached ({type(error).__name__})") from None
@@ -72,6 +75,12 @@ class _OverHttp:
 
     async def close(self) -> None:
         await self._session.close()
+
+    def _as_json(self, body: bytes) -> bytes:
+        try:
+            return json.dumps(to_json(self._signal.request.FromString(body))).encode()
+        except DecodeError:
+            raise refusal(400, "the body cannot be read") from None
 
 
 def _chunks(body: bytes) -> io.BytesIO | bytes:

@@ -14,7 +14,8 @@ from spancost.relay import grpc_server, http_server
 from spancost.relay.core import Relay
 from spancost.relay.forwarders import forwarder
 from spancost.relay.protocol import SIGNALS, TRACES
-from spancost.relay.settings import ForwardFlags, Listening, Target, target_of
+from spancost.relay.settings import Listening
+from spancost.relay.targets import ForwardFlags, Target, target_of
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger
 
