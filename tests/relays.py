@@ -1,6 +1,7 @@
 """A real relay process, and ways of sending to it."""
 
 import http.client
+import itertools
 import json
 import os
 import re
@@ -14,7 +15,14 @@ import grpc
 
 from spancost.otlp.proto_codec import from_json
 from spancost.relay.protocol import JSON, PROTOBUF, TRACES
-from tests.support import eventually
+from tests.support import chat, eventually, otlp_request, otlp_span
+
+_traces = itertools.count(1000)
+
+
+def fresh(**fields):
+    """One call, in a trace that no relay has seen."""
+    return otlp_request(otlp_span(1, chat(), trace_id=next(_traces), **fields))
 
 
 def encoded(request, signal=TRACES):

@@ -23,14 +23,8 @@ from spancost.otlp import proto_codec
 from spancost.relay.protocol import JSON, RETRY_KEY, SIGNALS, STATUS_KEY, TRACES
 from tests.backend import Backend
 from tests.recordings import EXPECTED, FOLDER, check, recording
-from tests.relays import encoded, relay
+from tests.relays import encoded, fresh, relay
 from tests.support import CALL_USD, attributes_by_id, chat, cli, eventually, free_port, otlp_request, otlp_span
-
-_traces = iter(range(1000, 10**9))
-
-
-def fresh():
-    return otlp_request(otlp_span(1, chat(), trace_id=next(_traces)))
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +92,7 @@ def test_all_that_we_did_not_add_arrives_unchanged(chain):
     span = otlp_span(
         1,
         chat(),
-        trace_id=next(_traces),
+        trace_id=999,
         links=[link],
         events=[{"name": "e", "timeUnixNano": 5}],
         droppedEventsCount=3,

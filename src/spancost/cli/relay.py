@@ -38,6 +38,9 @@ def relay(
     token: Annotated[
         str | None, _option("TEXT", "A bearer token that senders need.", envvar="SPANCOST_RELAY_TOKEN")
     ] = None,
+    cors_origin: Annotated[
+        list[str] | None, _option("ORIGIN", "Let pages from this origin send, such as https://*.example.com.")
+    ] = None,
     tls_cert: Annotated[str | None, _option("FILE", "Listen with TLS: the certificate.")] = None,
     tls_key: Annotated[str | None, _option("FILE", "Listen with TLS: its key.")] = None,
     max_body: Annotated[int, _option("MIB", "The largest body, also after unpacking.", min=1, max=2047)] = 64,
@@ -69,6 +72,7 @@ def relay(
         tuple(name.strip().lower() for name in pass_header or ()),
         max_body << 20,
         max_requests,
+        tuple(origin.strip().lower().removesuffix("/") for origin in cors_origin or ()),
     )
     options = Options(prices=prices, ledger=ledger, budgets=budgets, merge_duplicates=merge_duplicates)
     options |= Options(

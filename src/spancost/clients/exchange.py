@@ -11,13 +11,13 @@ from typing import Protocol
 from opentelemetry import context
 
 from spancost.clients.bodies import Body, body_for
-from spancost.clients.compression import Expand, expander
 from spancost.clients.endpoints import Endpoint
 from spancost.clients.facts import Headed, Request, answer_to, headed
 from spancost.clients.partial_json import Document, parse
 from spancost.reading.answers import Answer
 from spancost.reading.apis.fields import Json
 from spancost.reading.large_json import MAX_CHARACTERS
+from spancost.support.compression import Expand, expander
 from spancost.support.logs import report_fault, warn_once
 
 _UNREADABLE = "spancost cannot read responses in the encoding %r, so their costs come from their spans alone."

@@ -3,7 +3,6 @@
 import asyncio
 import hmac
 import json
-import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,12 +15,12 @@ from spancost.otlp.batches import BatchPricer, Identity
 from spancost.pipeline import Pipeline
 from spancost.relay.forwarders import Forwarder
 from spancost.relay.protocol import TRACES, Refusal, Signal, refusal
+from spancost.relay.refusals import RefusalLog
 from spancost.relay.settings import Listening
-from spancost.support.logs import logger, report_fault
+from spancost.support.logs import report_fault
 
 _BODIES_IN_FLIGHT = 4  # times the body limit
 _RETRY_SECONDS = 1
-_LOG_SECONDS = 30
 
 Results = list[tuple[Identity, bytes]]
 
@@ -57,7 +56,7 @@ class Relay:
         self._pricer = BatchPricer(pipeline, proto_codec.encode)
         # One thread, so that batches are counted in order and a large one does not hold up the health check.
         self._thread = ThreadPoolExecutor(1, "spancost: pricing")
-        self._next_log: dict[int, float] = {}
+        self.refusals = RefusalLog()
         self._requests = meter.create_counter("spancost.relay.requests", "{request}", "Requests, by HTTP status.")
         self._spans = meter.create_counter("spancost.relay.spans", "{span}", "Spans, by what the backend said.")
         meter.create_observable_gauge("spancost.relay.requests_in_flight", [self._read_in_flight], "{request}")
@@ -84,6 +83,10 @@ class Relay:
             status = 200
         except Refusal as refused:
             status = refused.http_status
+            what = (
+                f"Forwarding {signal.name} failed" if refused.is_backends else f"A request of {signal.name} was refused"
+            )
+            self.refusals.tell(what, refused)
             raise
         except Exception as error:
             report_fault(error, "relaying a request")
@@ -105,7 +108,7 @@ class Relay:
             answer = await forwarder.send(body, passed)
         except (Refusal, asyncio.CancelledError) as failure:
             if isinstance(failure, Refusal):
-                self._log(signal, failure)
+                failure.is_backends = True
             if not isinstance(failure, Refusal) or failure.is_retryable:
                 self._thread.submit(self._pricer.expect_again, results)
             self._spans.add(len(results), {"outcome": "refused"})
@@ -144,12 +147,6 @@ class Relay:
         for forwarder in self._forwarders.values():
             await forwarder.close()
         self._thread.shutdown()
-
-    def _log(self, signal: Signal, refused: Refusal) -> None:
-        # The backend's own words go to the sender only: they can repeat a credential.
-        if (now := time.monotonic()) >= self._next_log.get(refused.http_status, 0):
-            self._next_log[refused.http_status] = now + _LOG_SECONDS
-            logger.warning("Forwarding %s failed: %s", signal.name, refused.message.partition(": ")[0])
 
     def _read_in_flight(self, _: CallbackOptions) -> list[Observation]:
         return [Observation(self.requests_in_flight)]

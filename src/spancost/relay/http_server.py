@@ -5,25 +5,27 @@ import json
 import logging
 import math
 import zlib
+from fnmatch import fnmatchcase
 from functools import partial
 
 import prometheus_client
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler, Middleware
 from google.protobuf.message import Message
 
 from spancost.otlp.proto_codec import to_json
 from spancost.relay.core import Relay, Ticket, too_large
 from spancost.relay.protocol import JSON, PROTOBUF, SIGNALS, Refusal, Signal, refusal
 from spancost.relay.settings import Address
+from spancost.support.compression import Zlib, Zstd, zstd
 
-_WINDOW_BITS = {"gzip": 31, "x-gzip": 31, "deflate": 15}
-_STEP = 1 << 20
+_UNPACKERS: dict[str, type[Zlib | Zstd]] = {"gzip": Zlib, "x-gzip": Zlib, "deflate": Zlib, "zstd": Zstd}
 _BODY_SECONDS = 60
 
 
 async def start(relay: Relay, address: Address) -> tuple[web.AppRunner, Address]:
-    app = web.Application()
+    app = web.Application(middlewares=[_with_cors(relay.listening.cors_origins), _with_status(relay)])
     for signal in SIGNALS:
         app.router.add_post(f"/v1/{signal.name}", partial(_export, relay, signal))
     app.router.add_get("/healthz", partial(_health, relay))
@@ -50,42 +52,79 @@ async def _export(relay: Relay, signal: Signal, request: web.Request) -> web.Res
             body = await _read(request, ticket, relay.listening.max_body)
             return _response(200, await relay.export(signal, body, is_json, request.headers), is_json)
     except Refusal as refused:
-        response = _response(refused.http_status, refused.status(), is_json)
-        if refused.retry_after is not None:
-            response.headers["Retry-After"] = str(math.ceil(refused.retry_after))
+        return _refusing(refused, is_json)
+
+
+def _with_status(relay: Relay) -> Middleware:
+    """OTLP asks for a `Status` on every refusal, also those of the router."""
+
+    @web.middleware
+    async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await handler(request)
+        except web.HTTPClientError as error:
+            refused = refusal(error.status, "the relay takes POST at /v1/traces, /v1/metrics and /v1/logs")
+            relay.refusals.tell("A request was refused", refused)
+            response = _refusing(refused, request.content_type == JSON)
+            if allowed := error.headers.get("Allow"):
+                response.headers["Allow"] = allowed
+            return response
+
+    return answer
+
+
+def _with_cors(origins: tuple[str, ...]) -> Middleware:
+    @web.middleware
+    async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+        origin = request.headers.get("Origin", "")
+        if not (origin and request.path.startswith("/v1/") and any(fnmatchcase(origin, each) for each in origins)):
+            return await handler(request)
+        if request.method == "OPTIONS":  # a browser sends no token with it
+            response: web.StreamResponse = web.Response(status=204)
+            response.headers["Access-Control-Allow-Methods"] = "POST"
+            response.headers["Access-Control-Allow-Headers"] = request.headers.get("Access-Control-Request-Headers", "")
+            response.headers["Access-Control-Max-Age"] = "7200"
+        else:
+            response = await handler(request)
+            response.headers["Access-Control-Expose-Headers"] = "Retry-After"
+        response.headers["Access-Control-Allow-Origin"] = origin
+        response.headers["Access-Control-Allow-Credentials"] = "true"  # sendBeacon needs it
+        response.headers["Vary"] = "Origin"
         return response
+
+    return answer
 
 
 async def _read(request: web.Request, ticket: Ticket, limit: int) -> bytes:
     encoding = request.headers.get("Content-Encoding", "").strip().lower() or "identity"
-    if encoding != "identity" and encoding not in _WINDOW_BITS:
-        raise refusal(415, "the content encoding must be gzip, deflate or none")
+    if encoding != "identity" and encoding not in _UNPACKERS:
+        raise refusal(415, "the content encoding must be gzip, zstd, deflate or none")
     if (request.content_length or 0) > limit:
         raise too_large(limit)
     parts: list[bytes] = []
-    unpacker, received = None, 0
+    unpacker, received = _UNPACKERS[encoding]() if encoding in _UNPACKERS else None, 0
     try:
         async with asyncio.timeout(_BODY_SECONDS):
             async for data in request.content.iter_any():
                 if (received := received + len(data)) > limit:
                     raise too_large(limit)
-                while data:
-                    if encoding == "identity":
-                        part, data = data, b""
-                    else:
-                        if unpacker is None or unpacker.eof:  # a gzip body can have several members
-                            unpacker = zlib.decompressobj(_WINDOW_BITS[encoding])
-                        part = unpacker.decompress(data, _STEP)
-                        data = unpacker.unused_data if unpacker.eof else unpacker.unconsumed_tail
+                for part in unpacker(data) if unpacker else (data,):
                     ticket.grow(len(part))
                     parts.append(part)
-    except zlib.error:
+    except (zlib.error, zstd.ZstdError):
         raise refusal(400, f"the body is not valid {encoding}") from None
     except (TimeoutError, OSError, HttpProcessingError, web.RequestPayloadError):
         raise refusal(503, "the body did not arrive whole") from None
-    if unpacker and not unpacker.eof:
+    if unpacker and unpacker.is_cut_off:
         raise refusal(400, f"the {encoding} body is cut off")
     return b"".join(parts)
+
+
+def _refusing(refused: Refusal, is_json: bool) -> web.Response:
+    response = _response(refused.http_status, refused.status(), is_json)
+    if refused.retry_after is not None:
+        response.headers["Retry-After"] = str(math.ceil(refused.retry_after))
+    return response
 
 
 def _response(status: int, message: Message, is_json: bool) -> web.Response:

@@ -75,6 +75,7 @@ class Refusal(Exception):
     grpc_code: StatusCode
     message: str
     retry_after: float | None = None  # seconds
+    is_backends: bool = False
 
     @property
     def is_retryable(self) -> bool:

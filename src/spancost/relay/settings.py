@@ -1,5 +1,6 @@
 """Where and how the relay listens."""
 
+import re
 import ssl
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -32,6 +33,7 @@ class Listening:
     passed_headers: tuple[str, ...] = ()
     max_body: int = MAX_BODY
     max_requests: int = 64
+    cors_origins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if bool(self.certificate) != bool(self.key):
@@ -40,6 +42,9 @@ class Listening:
             raise ConfigError("--pass-header authorization would give the relay's own token to the backend")
         if reserved := set(self.passed_headers) & set(RESERVED_HEADERS):
             raise ConfigError(f"--pass-header: the relay sets {min(reserved)} itself")
+        for origin in self.cors_origins:
+            if not re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[^/\s]+", origin):
+                raise ConfigError(f"--cors-origin: {origin!r} is not an origin such as https://app.example.com")
         self.tls()
 
     def tls(self) -> ssl.SSLContext | None:

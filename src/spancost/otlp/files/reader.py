@@ -15,13 +15,9 @@ from spancost.otlp.files.dialects import requests_in
 from spancost.otlp.files.json_documents import MAX_REQUEST_BYTES, TOO_LARGE, documents_in
 from spancost.otlp.files.other_formats import UnknownFormat, refuse_by_start, unknown
 from spancost.otlp.json_codec import Document, spans_of
+from spancost.support.compression import zstd
 from spancost.support.errors import ConfigError
 from spancost.types import Span
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 _GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 

@@ -5,6 +5,11 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
+
 PIECE = 1 << 16
 Expand = Callable[[bytes], Iterable[bytes]]
 
@@ -22,11 +27,15 @@ def _plain(data: bytes) -> Iterable[bytes]:
     return (data,) if len(data) <= PIECE else (data[at : at + PIECE] for at in range(0, len(data), PIECE))
 
 
-class _Zlib:
+class Zlib:
     """gzip, zlib or bare deflate, which servers mix up. The first byte tells them apart."""
 
     def __init__(self) -> None:
         self._inner: zlib._Decompress | None = None
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self._inner is not None and not self._inner.eof
 
     def __call__(self, data: bytes) -> Iterator[bytes]:
         while data:
@@ -39,17 +48,18 @@ class _Zlib:
             data = self._inner.unused_data
 
 
-class _Zstd:
+class Zstd:
     def __init__(self) -> None:
-        self._make = import_module(
-            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-        ).ZstdDecompressor
-        self._inner = self._make()
+        self._inner: zstd.ZstdDecompressor | None = None
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self._inner is not None and not self._inner.eof
 
     def __call__(self, data: bytes) -> Iterator[bytes]:
         while data:
-            if self._inner.eof:
-                self._inner = self._make()
+            if self._inner is None or self._inner.eof:
+                self._inner = zstd.ZstdDecompressor()
             yield self._inner.decompress(data, PIECE)
             while not (self._inner.needs_input or self._inner.eof):
                 yield self._inner.decompress(b"", PIECE)
@@ -73,7 +83,7 @@ class _Brotli:
 
 _EXPANDERS: dict[str, Callable[[], Expand]] = {
     **dict.fromkeys(("", "identity"), lambda: _plain),
-    **dict.fromkeys(("gzip", "x-gzip", "deflate"), _Zlib),
-    "zstd": _Zstd,
+    **dict.fromkeys(("gzip", "x-gzip", "deflate"), Zlib),
+    "zstd": Zstd,
     "br": _Brotli,
 }
