@@ -25,12 +25,15 @@ class Backend:
     def __init__(self):
         self.accepted, self.attempts = [], []
         self.script = []  # answers to give first: (HTTP status or gRPC code, body, headers)
+        self.limit = None  # bytes, over HTTP
         self.gate = threading.Event()
         self.gate.set()
 
     def answer(self, received, success):
         self.attempts.append(received)
         self.gate.wait(30)
+        if self.limit and len(received.body) > self.limit:
+            return 413, b"", {}
         status, body, headers = self.script.pop(0) if self.script else (success, b"", {})
         if status == success:
             self.accepted.append(received)
@@ -71,7 +74,7 @@ class Backend:
         return serving(Handler, port, tls)
 
     @contextmanager
-    def over_grpc(self, credentials=None):
+    def over_grpc(self, credentials=None, limit=-1):
         def exporter(name):
             def export(body, context):
                 code, reply, trailers = self.answer(Received(name, body, dict(context.invocation_metadata())), None)
@@ -83,7 +86,7 @@ class Backend:
             return {"Export": grpc.unary_unary_rpc_method_handler(export)}
 
         handlers = [grpc.method_handlers_generic_handler(each.service, exporter(each.name)) for each in SIGNALS]
-        server = grpc.server(ThreadPoolExecutor(8), handlers, options=[("grpc.max_receive_message_length", -1)])
+        server = grpc.server(ThreadPoolExecutor(8), handlers, options=[("grpc.max_receive_message_length", limit)])
         port = (
             server.add_secure_port("127.0.0.1:0", credentials)
             if credentials

@@ -15,6 +15,7 @@ from opentelemetry.proto.trace.v1 import trace_pb2
 
 from spancost.otlp.batches import ERROR_CODE, is_local_root, some_id
 from spancost.otlp.json_codec import ID_BYTES, Document, id_bytes
+from spancost.otlp.wire import BROKEN, varint
 from spancost.support.bounded import Memo
 from spancost.types import Added, Span
 
@@ -26,7 +27,7 @@ def parse(body: bytes) -> ExportTraceServiceRequest:
     try:
         request.ParseFromString(body)
     except DecodeError:
-        raise ValueError("not an OTLP trace request in protobuf: it is broken, cut off or nested too deeply") from None
+        raise ValueError(f"not an OTLP trace request in protobuf: {BROKEN}") from None
     return request
 
 
@@ -93,7 +94,7 @@ def encode(added: Added) -> bytes:
         if type(value) is float:
             parts += (_heads[key, _DOUBLE, 8], _double(value))
         elif type(value) is int and value >= 0:
-            parts += (_heads[key, _INT, len(digits := _varint(value))], digits)
+            parts += (_heads[key, _INT, len(digits := varint(value))], digits)
         else:
             parts.append(_whole_pairs[key, value])
     return b"".join(parts)
@@ -102,19 +103,11 @@ def encode(added: Added) -> bytes:
 _INT, _DOUBLE = b"\x18", b"\x21"  # the tags of AnyValue's int_value and double_value
 
 
-def _varint(number: int) -> bytes:
-    digits = []
-    while number > 0x7F:
-        digits.append(number & 0x7F | 0x80)
-        number >>= 7
-    return bytes((*digits, number))
-
-
 def _head(shape: tuple[str, bytes, int]) -> bytes:
     """All of an attribute's bytes up to its number's."""
     key, tag, size = shape
-    pair = KeyValue(key=key).SerializeToString() + b"\x12" + _varint(size + 1) + tag
-    return b"\x4a" + _varint(len(pair) + size) + pair
+    pair = KeyValue(key=key).SerializeToString() + b"\x12" + varint(size + 1) + tag
+    return b"\x4a" + varint(len(pair) + size) + pair
 
 
 def _whole_pair(pair: tuple[str, Any]) -> bytes:
@@ -153,7 +146,8 @@ def from_json(document: object, message: Message) -> None:
     try:
         _rewrite_ids(document, lambda field, text: base64.b64encode(id_bytes(field, text)).decode())
         json_format.ParseDict(document, message, ignore_unknown_fields=True)
-    except (json_format.ParseError, TypeError, AttributeError, OverflowError) as error:
+    # SystemError is what protobuf makes of half a surrogate pair in a field's name.
+    except (json_format.ParseError, TypeError, AttributeError, OverflowError, SystemError) as error:
         raise ValueError(f"not an OTLP request: {str(error)[-300:]}") from None
 
 

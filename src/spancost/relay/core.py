@@ -2,10 +2,10 @@
 
 import asyncio
 import hmac
-import json
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from google.protobuf.message import Message
 from opentelemetry.metrics import CallbackOptions, Meter, Observation
@@ -13,6 +13,7 @@ from opentelemetry.metrics import CallbackOptions, Meter, Observation
 from spancost.otlp import proto_codec
 from spancost.otlp.batches import BatchPricer, Identity
 from spancost.pipeline import Pipeline
+from spancost.relay.decoding import checked, parsed
 from spancost.relay.forwarders import Forwarder
 from spancost.relay.protocol import TRACES, Refusal, Signal, refusal
 from spancost.relay.refusals import RefusalLog
@@ -100,9 +101,7 @@ class Relay:
         """Returns only once the backend has accepted the request."""
         if (forwarder := self._forwarders.get(signal.name)) is None:
             raise refusal(404, f"no endpoint is set for {signal.name}")
-        results: Results = []
-        if is_json or signal is TRACES:
-            body, results = await asyncio.wrap_future(self._thread.submit(self.prepare, signal, body, is_json))
+        body, results = await asyncio.wrap_future(self._thread.submit(self.prepare, signal, body, is_json))
         passed = {name: headers[name] for name in self.listening.passed_headers if name in headers}
         try:
             answer = await forwarder.send(body, passed)
@@ -121,17 +120,10 @@ class Relay:
 
     def prepare(self, signal: Signal, body: bytes, is_json: bool) -> tuple[bytes, Results]:
         """The protobuf to forward."""
-        try:
-            if is_json:
-                proto_codec.from_json(json.loads(body), message := signal.request())
-                body = message.SerializeToString()
-            if signal is not TRACES:
-                return body, []
-            request = proto_codec.parse(body)
-        except RecursionError:
-            raise refusal(400, "the body is nested too deeply") from None
-        except ValueError as error:
-            raise refusal(400, f"the body cannot be read: {error}") from None
+        body = checked(signal, body, is_json).body
+        if signal is not TRACES:
+            return body, []
+        request: Any = parsed(signal, body)
         try:
             messages, spans = proto_codec.spans_of(request)
             results = self._pricer.price(spans)

@@ -28,7 +28,7 @@ class Forwarder(Protocol):
     async def close(self) -> None: ...
 
 
-def forwarder(signal: Signal, target: Target) -> Forwarder:
+def connect(signal: Signal, target: Target) -> Forwarder:
     return (_OverGrpc if target.protocol == GRPC else _OverHttp)(signal, target)
 
 

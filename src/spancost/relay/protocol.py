@@ -23,22 +23,32 @@ class Signal(NamedTuple):
     service: str
     request: type[Message]
     response: type[Message]
+    rejected: str  # the count in a partial success
 
 
 _PACKAGE = "opentelemetry.proto.collector"
 TRACES = Signal(
-    "traces", f"{_PACKAGE}.trace.v1.TraceService", traces.ExportTraceServiceRequest, traces.ExportTraceServiceResponse
+    "traces",
+    f"{_PACKAGE}.trace.v1.TraceService",
+    traces.ExportTraceServiceRequest,
+    traces.ExportTraceServiceResponse,
+    "rejected_spans",
 )
-SIGNALS = (
-    TRACES,
-    Signal(
-        "metrics",
-        f"{_PACKAGE}.metrics.v1.MetricsService",
-        metrics.ExportMetricsServiceRequest,
-        metrics.ExportMetricsServiceResponse,
-    ),
-    Signal("logs", f"{_PACKAGE}.logs.v1.LogsService", logs.ExportLogsServiceRequest, logs.ExportLogsServiceResponse),
+METRICS = Signal(
+    "metrics",
+    f"{_PACKAGE}.metrics.v1.MetricsService",
+    metrics.ExportMetricsServiceRequest,
+    metrics.ExportMetricsServiceResponse,
+    "rejected_data_points",
 )
+LOGS = Signal(
+    "logs",
+    f"{_PACKAGE}.logs.v1.LogsService",
+    logs.ExportLogsServiceRequest,
+    logs.ExportLogsServiceResponse,
+    "rejected_log_records",
+)
+SIGNALS = (TRACES, METRICS, LOGS)
 
 # Each pair agrees on whether the sender should retry.
 _RETRYABLE_HTTP = (429, 502, 503, 504)

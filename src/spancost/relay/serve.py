@@ -12,7 +12,7 @@ from opentelemetry.sdk.resources import Resource
 from spancost.options import Options, build_pipeline
 from spancost.relay import grpc_server, http_server
 from spancost.relay.core import Relay
-from spancost.relay.forwarders import forwarder
+from spancost.relay.in_parts import InParts
 from spancost.relay.protocol import SIGNALS, TRACES
 from spancost.relay.settings import Listening
 from spancost.relay.targets import ForwardFlags, Target, target_of
@@ -42,7 +42,7 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
     async with AsyncExitStack() as stack:
         pipeline = build_pipeline(None, **(options | Options(meter_provider=meters)))
         stack.callback(pipeline.close)
-        forwarders = {each.name: forwarder(each, targets[each.name]) for each in SIGNALS if each.name in targets}
+        forwarders = {each.name: InParts(each, targets[each.name]) for each in SIGNALS if each.name in targets}
         relay = Relay(listening, pipeline, forwarders, meters.get_meter("spancost.relay"))
         stack.push_async_callback(relay.close)
         places = []

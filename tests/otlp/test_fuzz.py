@@ -1,0 +1,113 @@
+"""Seeded damage to real inputs. A decoder may refuse one, but only in its own way."""
+
+import gzip
+import json
+import random
+import zlib
+from contextlib import suppress
+
+import pytest
+
+from spancost.otlp.files.reader import BadFile, read_requests
+from spancost.otlp.splitting import split
+from spancost.relay.decoding import checked, parsed
+from spancost.relay.protocol import TRACES, Refusal
+from spancost.support.compression import PIECE, expander, zstd
+from tests.recordings import recording
+from tests.relays import encoded
+from tests.support import ROOT
+
+REQUEST = recording("small/call-inside-call")
+ODD = (None, True, -1, 2**64, 1e308, float("nan"), "", "\ud83d", "9" * 5000, [], [[]], [None], {}, {"values": 1})
+
+
+def damaged(data, rounds):
+    chance = random.Random(len(data))
+    for _ in range(rounds):
+        copy = bytearray(data)
+        for _ in range(chance.choice((1, 1, 2, 5))):
+            at, other = chance.randrange(len(copy)), chance.randrange(len(data))
+            copy[at : at + chance.choice((0, 1, 1, 1, 9))] = chance.choice(
+                (chance.randbytes(1), data[other : other + 9])
+            )
+        yield bytes(copy[: chance.choice((None, None, None, at))])
+
+
+def with_odd_values(document):
+    """Each value in turn replaced by each odd one."""
+    places = (
+        document.items() if isinstance(document, dict) else enumerate(document[:2] if type(document) is list else ())
+    )
+    for key, value in places:
+        for new in (*ODD, *with_odd_values(value)):
+            copy = document.copy()
+            copy[key] = new
+            yield copy
+
+
+def spans_in(request):
+    return [span for group in request.resource_spans for scoped in group.scope_spans for span in scoped.spans]
+
+
+def test_our_walk_of_protobuf_agrees_with_its_parser():
+    taken = 0
+    for body in damaged(encoded(REQUEST) * 2, 4000):
+        with suppress(Refusal):
+            items, spans = checked(TRACES, body, False).items, spans_in(request := parsed(TRACES, body))
+            parts = [TRACES.request.FromString(part.body) for part in split(request.SerializeToString(), 300)]
+            assert len(items) == len(spans)
+            assert [span.SerializeToString() for part in parts for span in spans_in(part)] == [
+                span.SerializeToString() for span in spans
+            ]
+            taken += 1
+    assert 200 < taken < 3800
+
+
+def test_json_bodies():
+    bodies = [
+        *damaged(json.dumps(REQUEST).encode(), 1000),
+        *(json.dumps(each).encode() for each in with_odd_values(REQUEST)),
+    ]
+    statuses = set()
+    for body in bodies:
+        try:
+            parsed(TRACES, checked(TRACES, body, True).body)
+            statuses.add(200)
+        except Refusal as refused:
+            statuses.add(refused.http_status)
+    assert statuses == {200, 400}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "pack"), [("gzip", gzip.compress), ("deflate", zlib.compress), ("zstd", zstd.compress)]
+)
+def test_compressed_streams(encoding, pack):
+    sizes = set()
+    for body in damaged(pack(encoded(REQUEST) * 200), 300):
+        expand = expander(encoding)
+        with suppress(zlib.error, zstd.ZstdError):
+            sizes.update(len(piece) for at in range(0, len(body), 400) for piece in expand(body[at : at + 400]))
+    assert max(sizes) == PIECE
+
+
+def file_samples():
+    text, protobuf = json.dumps(REQUEST).encode(), encoded(REQUEST)
+    framed = len(protobuf).to_bytes(4) + protobuf
+    for data in (text + b"\n" + text, protobuf, framed * 2, gzip.compress(text, mtime=0), zstd.compress(framed)):
+        yield from damaged(data, 150)
+    yield from (json.dumps(each).encode() for each in with_odd_values(REQUEST))
+    for name in ("jaeger", "zipkin", "tempo_v1"):
+        odd = list(with_odd_values(json.loads((ROOT / f"tests/files/{name}.json").read_text())))
+        yield from (json.dumps(each).encode() for each in odd[::3])
+    yield from damaged((ROOT / "tests/files/console.json").read_bytes(), 150)
+
+
+def test_trace_files(write):
+    outcomes = set()
+    for data in file_samples():
+        try:
+            list(read_requests(write("traces", data)))
+            outcomes.add("read")
+        except BadFile as error:
+            outcomes.add("refused by name" if "traces: " in str(error) else str(error))
+    assert outcomes == {"read", "refused by name"}
