@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import random
 import socket
 import subprocess
 import sys
@@ -171,3 +172,16 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def damaged(data, rounds):
+    """Seeded copies with a few bytes changed, added or cut off."""
+    chance = random.Random(len(data))
+    for _ in range(rounds):
+        copy = bytearray(data)
+        for _ in range(chance.choice((1, 1, 2, 5))):
+            at, other = chance.randrange(len(copy)), chance.randrange(len(data))
+            copy[at : at + chance.choice((0, 1, 1, 1, 9))] = chance.choice(
+                (chance.randbytes(1), data[other : other + 9])
+            )
+        yield bytes(copy[: chance.choice((None, None, None, at))])

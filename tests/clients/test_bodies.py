@@ -2,7 +2,6 @@
 
 import base64
 import json
-import sys
 import tracemalloc
 import zlib
 
@@ -14,12 +13,9 @@ from hypothesis import strategies as st
 from spancost.clients.endpoints import ENDPOINTS, endpoint_at
 from spancost.clients.exchange import Exchange
 from spancost.clients.facts import Request
+from spancost.support.compression import zstd
 from tests.clients.provider import Reply, as_aws_events, as_events, as_json, chunks, completion, gzipped, message_events
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from tests.support import damaged
 
 USAGE = {"input": 1000, "output": 100}
 GEMINI = [
@@ -97,6 +93,14 @@ def test_pieces_can_end_anywhere(name, sizes):
         data = data[size:]
     answer = read(reply, pieces)
     assert (answer.usage, answer.doubts) == (USAGE | usage, ())
+
+
+@pytest.mark.parametrize("name", BODIES)
+def test_a_damaged_body_gives_counts_that_can_be_used_or_none(name):
+    reply, _ = BODIES[name]
+    for data in damaged(b"".join(reply.pieces), 200):
+        answer = read(reply, [data[:70], data[70:]])
+        assert all(type(count) is int and count > 0 for count in (answer.usage if answer else {}).values())
 
 
 def endless(start, middle, end, megabytes=24):

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import random
 import zlib
 from contextlib import suppress
 
@@ -12,25 +11,13 @@ from spancost.otlp.files.reader import BadFile, read_requests
 from spancost.otlp.splitting import split
 from spancost.relay.decoding import checked, parsed
 from spancost.relay.protocol import TRACES, Refusal
-from spancost.support.compression import PIECE, expander, zstd
+from spancost.support.compression import DAMAGED, PIECE, expander, zstd
 from tests.recordings import recording
 from tests.relays import encoded
-from tests.support import ROOT
+from tests.support import ROOT, damaged
 
 REQUEST = recording("small/call-inside-call")
 ODD = (None, True, -1, 2**64, 1e308, float("nan"), "", "\ud83d", "9" * 5000, [], [[]], [None], {}, {"values": 1})
-
-
-def damaged(data, rounds):
-    chance = random.Random(len(data))
-    for _ in range(rounds):
-        copy = bytearray(data)
-        for _ in range(chance.choice((1, 1, 2, 5))):
-            at, other = chance.randrange(len(copy)), chance.randrange(len(data))
-            copy[at : at + chance.choice((0, 1, 1, 1, 9))] = chance.choice(
-                (chance.randbytes(1), data[other : other + 9])
-            )
-        yield bytes(copy[: chance.choice((None, None, None, at))])
 
 
 def with_odd_values(document):
@@ -63,6 +50,7 @@ def test_our_walk_of_protobuf_agrees_with_its_parser():
     assert 200 < taken < 3800
 
 
+@pytest.mark.filterwarnings("ignore:Bool value")
 def test_json_bodies():
     bodies = [
         *damaged(json.dumps(REQUEST).encode(), 1000),
@@ -85,7 +73,7 @@ def test_compressed_streams(encoding, pack):
     sizes = set()
     for body in damaged(pack(encoded(REQUEST) * 200), 300):
         expand = expander(encoding)
-        with suppress(zlib.error, zstd.ZstdError):
+        with suppress(*DAMAGED):
             sizes.update(len(piece) for at in range(0, len(body), 400) for piece in expand(body[at : at + 400]))
     assert max(sizes) == PIECE
 

@@ -6,6 +6,7 @@ Bytes become text as Latin-1, which no cut can break. JSON's structure and all t
 import base64
 import re
 import struct
+from contextlib import suppress
 
 from spancost.clients.partial_json import SALVAGED, Document, parse
 from spancost.reading.apis.fields import objects_in
@@ -115,7 +116,8 @@ class AwsEvents(Body):
         named = headers.partition(_EVENT_TYPE)[2]
         kind = named[2 : 2 + int.from_bytes(named[:2])].decode("latin-1")
         if kind == "chunk" and isinstance(outer := parse(payload), dict):  # it wraps the model's own event
-            payload = base64.b64decode(outer.get("bytes", "")).decode("latin-1")
+            with suppress(ValueError, TypeError):
+                payload = base64.b64decode(outer.get("bytes", "")).decode("latin-1")
         if self.stream.wants(payload) and isinstance(event := parse(payload), dict):
             self.stream.add(event if kind == "chunk" else {kind: event})
 

@@ -17,7 +17,7 @@ from spancost.clients.partial_json import Document, parse
 from spancost.reading.answers import Answer
 from spancost.reading.apis.fields import Json
 from spancost.reading.large_json import MAX_CHARACTERS
-from spancost.support.compression import Expand, expander
+from spancost.support.compression import DAMAGED, Expand, expander
 from spancost.support.logs import report_fault, warn_once
 
 _UNREADABLE = "spancost cannot read responses in the encoding %r, so their costs come from their spans alone."
@@ -84,6 +84,8 @@ class Exchange:
                 for data in (b"".join(unread[:-1]), unread[-1]):  # the last can be large, and is not copied
                     for piece in reading[2](data):
                         reading[1].feed(piece)
+            except DAMAGED:
+                self.finish(False)
             except Exception as error:
                 self.finish(False)
                 report_fault(error, "reading a response")

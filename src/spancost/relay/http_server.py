@@ -4,7 +4,6 @@ import asyncio
 import json
 import logging
 import math
-import zlib
 from fnmatch import fnmatchcase
 from functools import partial
 
@@ -18,7 +17,7 @@ from spancost.otlp.proto_codec import to_json
 from spancost.relay.core import Relay, Ticket, too_large
 from spancost.relay.protocol import JSON, PROTOBUF, SIGNALS, Refusal, Signal, refusal
 from spancost.relay.settings import Address
-from spancost.support.compression import Zlib, Zstd, zstd
+from spancost.support.compression import DAMAGED, Zlib, Zstd
 
 _UNPACKERS: dict[str, type[Zlib | Zstd]] = {"gzip": Zlib, "x-gzip": Zlib, "deflate": Zlib, "zstd": Zstd}
 _BODY_SECONDS = 60
@@ -111,7 +110,7 @@ async def _read(request: web.Request, ticket: Ticket, limit: int) -> bytes:
                 for part in unpacker(data) if unpacker else (data,):
                     ticket.grow(len(part))
                     parts.append(part)
-    except (zlib.error, zstd.ZstdError):
+    except DAMAGED:
         raise refusal(400, f"the body is not valid {encoding}") from None
     except (TimeoutError, OSError, HttpProcessingError, web.RequestPayloadError):
         raise refusal(503, "the body did not arrive whole") from None

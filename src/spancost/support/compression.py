@@ -11,6 +11,7 @@ else:
     from backports import zstd as zstd
 
 PIECE = 1 << 16
+DAMAGED = (zlib.error, zstd.ZstdError)
 Expand = Callable[[bytes], Iterable[bytes]]
 
 

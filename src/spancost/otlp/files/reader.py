@@ -6,7 +6,6 @@ import io
 import json
 import re
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, NamedTuple, cast
@@ -15,7 +14,7 @@ from spancost.otlp.files.dialects import requests_in
 from spancost.otlp.files.json_documents import MAX_REQUEST_BYTES, TOO_LARGE, documents_in
 from spancost.otlp.files.other_formats import UnknownFormat, refuse_by_start, unknown
 from spancost.otlp.json_codec import Document, spans_of
-from spancost.support.compression import zstd
+from spancost.support.compression import DAMAGED, zstd
 from spancost.support.errors import ConfigError
 from spancost.types import Span
 
@@ -54,7 +53,7 @@ def read_requests(path: str, progress: Callable[[int], None] | None = None) -> I
                 place = name
     except EOFError as error:
         raise CutOff(f"{name}: {error if str(error).startswith('line') else 'the file is cut off'}") from None
-    except (OSError, zlib.error, zstd.ZstdError) as error:
+    except (OSError, *DAMAGED) as error:
         raise BadFile(f"{name}: {getattr(error, 'strerror', None) or error}") from None
     except (ValueError, RecursionError) as error:
         raise (OtherFile if isinstance(error, UnknownFormat) else BadFile)(f"{place}: {error}") from None
