@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import grpc
 
+from spancost.ledger.database import opened
 from spancost.otlp.proto_codec import from_json
 from spancost.relay.protocol import JSON, PROTOBUF, TRACES
 from tests.support import chat, eventually, otlp_request, otlp_span
@@ -28,6 +29,11 @@ def fresh(**fields):
 def encoded(request, signal=TRACES):
     from_json(json.loads(json.dumps(request)), message := signal.request())
     return message.SerializeToString()
+
+
+def rows_in(ledger):
+    with opened(str(ledger)) as database:
+        return list(database.read())
 
 
 class Answer(NamedTuple):

@@ -68,6 +68,10 @@ def reads_responses(options: Options) -> bool:
     return _Settings(options).switch("read_responses", False)
 
 
+def ledger_location(options: Options) -> str | None:
+    return _Settings(options).path("ledger")
+
+
 def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
     sinks: list[Sink] = pipeline.sinks
     meter_provider = settings.value("meter_provider", variable=False)

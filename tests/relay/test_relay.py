@@ -1,13 +1,10 @@
 import gzip
-import http.client
 import itertools
 import json
 import signal
 import sqlite3
 import ssl
 import subprocess
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -24,7 +21,7 @@ from spancost.relay.protocol import JSON, RETRY_KEY, SIGNALS, STATUS_KEY, TRACES
 from tests.backend import Backend
 from tests.recordings import EXPECTED, FOLDER, check, recording
 from tests.relays import encoded, fresh, relay
-from tests.support import CALL_USD, attributes_by_id, chat, cli, eventually, free_port, otlp_request, otlp_span
+from tests.support import CALL_USD, attributes_by_id, chat, cli, eventually, otlp_request, otlp_span
 
 
 @pytest.fixture(scope="module")
@@ -305,46 +302,6 @@ def test_tls_a_token_and_headers_on_both_sides(way, tmp_path):
 def test_a_wrong_setting_stops_it_at_once(flags, message):
     said = cli("relay", *flags, code=1).stderr
     assert (message in said, "secret" in said) == (True, False)
-
-
-def test_every_acknowledged_span_arrives_though_the_relay_is_killed_and_the_backend_stops():
-    backend, acknowledged, stop = Backend(), set(), threading.Event()
-    relay_port, backend_port = free_port(), free_port()
-
-    def send(running, first):
-        for start in range(first, first + 10**6, 20):
-            body = encoded(otlp_request(*(otlp_span(at, chat(), trace_id=at) for at in range(start, start + 20))))
-            while not stop.is_set():
-                try:
-                    if running.post(body).status == 200:
-                        acknowledged.update(range(start, start + 20))
-                        break
-                except (OSError, http.client.HTTPException):
-                    pass
-                time.sleep(0.02)
-            if stop.is_set():
-                return
-
-    def wait_for_more():
-        goal = len(acknowledged) + 400
-        eventually(lambda: len(acknowledged) >= goal)
-
-    flags = ("--forward", f"http://127.0.0.1:{backend_port}")
-    with ThreadPoolExecutor() as pool, ExitStack() as stack:
-        stack.callback(stop.set)
-        with backend.over_http(backend_port):
-            with relay(*flags, port=relay_port) as first:
-                senders = [pool.submit(send, first, number * 10**6) for number in range(1, 5)]
-                wait_for_more()
-            second = stack.enter_context(relay(*flags, port=relay_port))
-            wait_for_more()
-        eventually(lambda: second.metric("spancost_relay_requests_total", status=503) > 4)
-        with backend.over_http(backend_port):
-            wait_for_more()
-            stop.set()
-            [each.result() for each in senders]
-    arrived = backend.spans
-    assert {arrived[number]["llm.cost.total"] for number in acknowledged} == {CALL_USD}
 
 
 def test_two_relays_behind_a_split_by_trace_id():

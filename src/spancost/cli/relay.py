@@ -45,7 +45,9 @@ def relay(
     tls_key: Annotated[str | None, _option("FILE", "Listen with TLS: its key.")] = None,
     max_body: Annotated[int, _option("MIB", "The largest body, also after unpacking.", min=1, max=2047)] = 64,
     max_requests: Annotated[int, _option("N", "Requests in flight, beyond which senders must retry.", min=1)] = 64,
-    ledger: Annotated[str | None, _option("PATH|URL", "Record each call in SQLite or PostgreSQL.")] = None,
+    ledger: Annotated[
+        str | None, _option("PATH|URL", "Record each call in SQLite or PostgreSQL. Then no backend is needed.")
+    ] = None,
     budgets: Annotated[str | None, _option("FILE", "Budgets to alert on.")] = None,
     refresh: Annotated[list[str] | None, _option("SOURCE", "Keep prices fresh from this source.")] = None,
     prices: Prices = None,
@@ -54,7 +56,7 @@ def relay(
     merge_duplicates: Merge = None,
     estimate_usage: EstimateUsage = None,
 ) -> None:
-    """Take OTLP, price its spans and forward it."""
+    """Take OTLP, price its calls, and forward it or fill a ledger."""
     for module in ("aiohttp", "grpc", "opentelemetry.proto", "opentelemetry.exporter.prometheus"):
         require(module, "relay")
     from spancost.relay.serve import serve

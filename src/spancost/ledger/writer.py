@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from itertools import islice
 
 import sqlalchemy as sa
@@ -22,6 +23,7 @@ MAX_QUEUE = 50_000
 BATCH = 2000
 WRITE_SECONDS = 1.0
 PATIENCE_SECONDS = 5.0  # how long a flush waits for a database that takes nothing
+STALL_SECONDS = 3.0  # less than the 5 that the Collector waits for an answer
 _LOG_SECONDS = 60
 
 _open: "set[Ledger]" = set()
@@ -30,6 +32,7 @@ _open: "set[Ledger]" = set()
 class Ledger:
     def __init__(self, location: str) -> None:
         self.database = Database(location)
+        self.may_overfill = False  # for a caller that checks `is_full` before each batch
         self._is_closed = False
         self._reset()
         try:
@@ -50,10 +53,12 @@ class Ledger:
 
     def add(self, entry: Entry) -> None:
         waiting = len(self._queue)
-        if waiting >= MAX_QUEUE or self._is_closed:
+        if (waiting >= MAX_QUEUE and not self.may_overfill) or self._is_closed:
             with self._progress:
                 self.dropped += 1
             return
+        if not waiting:
+            self._moved_at = time.monotonic()
         self._queue.append((_without_attributes(entry), system_characters(entry.span.attributes)))
         if waiting == BATCH:
             self._worker.wake()
@@ -62,18 +67,36 @@ class Ledger:
     def waiting(self) -> int:
         return len(self._queue)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._queue) >= MAX_QUEUE
+
+    @property
+    def is_stalled(self) -> bool:
+        """Rows wait, and for some seconds the database has taken none."""
+        return bool(self._queue) and time.monotonic() - self._moved_at > STALL_SECONDS
+
+    def store(self) -> bool:
+        """Wait for the rows so far, unless it is stalled. Callers that wait together share a commit."""
+        return self._wait(lambda: self.is_stalled)
+
     def flush(self, seconds: float) -> bool:
-        deadline = time.monotonic() + seconds
+        deadline, attempts = time.monotonic() + seconds, self._attempts
+
+        def gives_up() -> bool:
+            now, since = time.monotonic(), self._failing_since
+            return now >= deadline or (
+                since is not None and now - since > PATIENCE_SECONDS and self._attempts > attempts
+            )
+
+        return self._wait(gives_up, min(seconds, 0.1))
+
+    def _wait(self, gives_up: Callable[[], bool], step: float = 0.1) -> bool:
         with self._progress:
-            goal, attempts = self._done + len(self._queue), self._attempts
-            while self._done < goal and not self._is_closed and (left := deadline - time.monotonic()) > 0:
-                is_hopeless = (
-                    self._failing_since is not None and time.monotonic() - self._failing_since > PATIENCE_SECONDS
-                )
-                if is_hopeless and self._attempts > attempts:
-                    break
+            goal = self._done + len(self._queue)
+            while self._done < goal and not (self._is_closed or gives_up()):
                 self._worker.wake()
-                self._progress.wait(min(left, 0.1))
+                self._progress.wait(step)
             return self._done >= goal
 
     def close(self) -> None:
@@ -93,7 +116,7 @@ class Ledger:
         self._queue: deque[tuple[Entry, int | None]] = deque()
         self._progress = threading.Condition()
         self._failing_since: float | None = None
-        self._next_log = self._next_drop_log = 0.0
+        self._next_log = self._next_drop_log = self._moved_at = 0.0
 
     def _write_all(self) -> None:
         while (size := min(len(self._queue), BATCH)) and not self._is_closed:
@@ -109,7 +132,7 @@ class Ledger:
                 for _ in batch:
                     self._queue.popleft()
                 self._done += size
-                self._failing_since = None
+                self._failing_since, self._moved_at = None, time.monotonic()
                 self._progress.notify_all()
         self._say_dropped(is_last=False)
 

@@ -1,29 +1,26 @@
-"""What happens to a request, whichever transport brought it: admit, price, forward, answer."""
+"""What happens to a request, whichever transport brought it: admit, price, store, forward, answer."""
 
 import asyncio
 import hmac
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 from google.protobuf.message import Message
 from opentelemetry.metrics import CallbackOptions, Meter, Observation
 
-from spancost.otlp import proto_codec
-from spancost.otlp.batches import BatchPricer, Identity
-from spancost.pipeline import Pipeline
-from spancost.relay.decoding import checked, parsed
+from spancost.relay.decoding import Checked, checked
 from spancost.relay.forwarders import Forwarder
-from spancost.relay.protocol import TRACES, Refusal, Signal, refusal
+from spancost.relay.pricing import Priced, RequestPricer
+from spancost.relay.protocol import METRICS, RETRY_SECONDS, TRACES, Refusal, Signal, refusal
 from spancost.relay.refusals import RefusalLog
 from spancost.relay.settings import Listening
+from spancost.relay.storing import Storing
 from spancost.support.logs import report_fault
 
 _BODIES_IN_FLIGHT = 4  # times the body limit
-_RETRY_SECONDS = 1
-
-Results = list[tuple[Identity, bytes]]
+_LARGE = 1 << 20  # checking such a body can take seconds, which other senders must not wait for
 
 
 class Ticket:
@@ -40,7 +37,7 @@ class Ticket:
         if self.size > limit:
             raise too_large(limit)
         if relay.bytes_in_flight > limit * _BODIES_IN_FLIGHT:
-            raise refusal(503, "too much data is in flight", _RETRY_SECONDS)
+            raise refusal(503, "too much data is in flight", RETRY_SECONDS)
 
 
 def too_large(limit: int) -> Refusal:
@@ -49,14 +46,19 @@ def too_large(limit: int) -> Refusal:
 
 class Relay:
     def __init__(
-        self, listening: Listening, pipeline: Pipeline, forwarders: Mapping[str, Forwarder], meter: Meter
+        self,
+        listening: Listening,
+        pricer: RequestPricer,
+        storing: Storing | None,
+        forwarders: Mapping[str, Forwarder],
+        meter: Meter,
     ) -> None:
         self.listening, self._forwarders = listening, forwarders
         self.requests_in_flight = self.bytes_in_flight = 0
         self.is_draining = False
-        self._pricer = BatchPricer(pipeline, proto_codec.encode)
-        # One thread, so that batches are counted in order and a large one does not hold up the health check.
+        self._pricer, self._storing = pricer, storing
         self._thread = ThreadPoolExecutor(1, "spancost: pricing")
+        self._thread_for_large = ThreadPoolExecutor(1, "spancost: checking large bodies")
         self.refusals = RefusalLog()
         self._requests = meter.create_counter("spancost.relay.requests", "{request}", "Requests, by HTTP status.")
         self._spans = meter.create_counter("spancost.relay.spans", "{span}", "Spans, by what the backend said.")
@@ -79,7 +81,7 @@ class Relay:
         try:
             self.authorise(headers)
             if self.is_draining or self.requests_in_flight > self.listening.max_requests:
-                raise refusal(503, "the relay is stopping" if self.is_draining else "too many requests", _RETRY_SECONDS)
+                raise refusal(503, "the relay is stopping" if self.is_draining else "too many requests", RETRY_SECONDS)
             yield ticket
             status = 200
         except Refusal as refused:
@@ -91,54 +93,60 @@ class Relay:
             raise
         except Exception as error:
             report_fault(error, "relaying a request")
-            raise refusal(status := 503, "the relay failed", _RETRY_SECONDS) from None
+            raise refusal(status := 503, "the relay failed", RETRY_SECONDS) from None
         finally:
             self.requests_in_flight -= 1
             self.bytes_in_flight -= ticket.size
             self._requests.add(1, {"signal": signal.name, "status": str(status)})
 
     async def export(self, signal: Signal, body: bytes, is_json: bool, headers: Mapping[str, str]) -> Message:
-        """Returns only once the backend has accepted the request."""
-        if (forwarder := self._forwarders.get(signal.name)) is None:
+        """Returns only once the ledger has the request's calls, and the backend has accepted it."""
+        forwarder = self._forwarders.get(signal.name)
+        if not (forwarder or self._storing):
             raise refusal(404, f"no endpoint is set for {signal.name}")
-        body, results = await asyncio.wrap_future(self._thread.submit(self.prepare, signal, body, is_json))
-        passed = {name: headers[name] for name in self.listening.passed_headers if name in headers}
+        given = None
+        if len(body) > _LARGE:
+            given = await asyncio.wrap_future(self._thread_for_large.submit(checked, signal, body, is_json))
+        priced = await asyncio.wrap_future(self._thread.submit(self._price, signal, given, body, is_json))
+        spans = priced.items if signal is TRACES else 0
         try:
-            answer = await forwarder.send(body, passed)
+            # Storing first leaves the least time in which a crash makes the backend get a batch twice.
+            if self._storing and priced.results:
+                await self._storing.wait(forwarder is not None)
+            answer: Any = await self._forward(forwarder, priced.body, headers) if forwarder else signal.response()
         except (Refusal, asyncio.CancelledError) as failure:
-            if isinstance(failure, Refusal):
-                failure.is_backends = True
             if not isinstance(failure, Refusal) or failure.is_retryable:
-                self._thread.submit(self._pricer.expect_again, results)
-            self._spans.add(len(results), {"outcome": "refused"})
+                self._thread.submit(self._pricer.expect_again, priced)
+            self._spans.add(spans, {"outcome": "refused"})
             raise
-        if signal is TRACES:
-            rejected = min(max(answer.partial_success.rejected_spans, 0), len(results))  # type: ignore[attr-defined]
-            self._spans.add(len(results) - rejected, {"outcome": "accepted"})
+        if spans:
+            rejected = min(max(answer.partial_success.rejected_spans, 0), spans)
+            self._spans.add(spans - rejected, {"outcome": "accepted"})
             self._spans.add(rejected, {"outcome": "rejected"})
-        return answer
-
-    def prepare(self, signal: Signal, body: bytes, is_json: bool) -> tuple[bytes, Results]:
-        """The protobuf to forward."""
-        body = checked(signal, body, is_json).body
-        if signal is not TRACES:
-            return body, []
-        request: Any = parsed(signal, body)
-        try:
-            messages, spans = proto_codec.spans_of(request)
-            results = self._pricer.price(spans)
-            for span, (_, encoded) in zip(messages, results, strict=True):
-                if encoded:
-                    span.MergeFromString(encoded)
-            return request.SerializeToString(), results
-        except Exception as error:
-            report_fault(error, "pricing a batch")
-            return body, []
+        return cast(Message, answer)
 
     async def close(self) -> None:
         for forwarder in self._forwarders.values():
             await forwarder.close()
         self._thread.shutdown()
+        self._thread_for_large.shutdown()
+        if self._storing:
+            self._storing.close()
+
+    def _price(self, signal: Signal, given: Checked | None, body: bytes, is_json: bool) -> Priced:
+        given = given or checked(signal, body, is_json)
+        if self._storing and signal is not METRICS:
+            self._storing.make_room(signal.name in self._forwarders)
+        return self._pricer.price(signal, given)
+
+    async def _forward(self, forwarder: Forwarder, body: bytes, headers: Mapping[str, str]) -> Message:
+        try:
+            return await forwarder.send(
+                body, {name: headers[name] for name in self.listening.passed_headers if name in headers}
+            )
+        except Refusal as refused:
+            refused.is_backends = True
+            raise
 
     def _read_in_flight(self, _: CallbackOptions) -> list[Observation]:
         return [Observation(self.requests_in_flight)]

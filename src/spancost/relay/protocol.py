@@ -15,6 +15,7 @@ from opentelemetry.proto.collector.metrics.v1 import metrics_service_pb2 as metr
 from opentelemetry.proto.collector.trace.v1 import trace_service_pb2 as traces
 
 PROTOBUF, JSON = "application/x-protobuf", "application/json"
+RETRY_SECONDS = 1
 STATUS_KEY, RETRY_KEY = "grpc-status-details-bin", "google.rpc.retryinfo-bin"
 
 

@@ -4,34 +4,56 @@ import asyncio
 import signal
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
 from opentelemetry.exporter.prometheus import PrometheusMetricReader
 from opentelemetry.sdk.metrics import MeterProvider
 from opentelemetry.sdk.resources import Resource
 
-from spancost.options import Options, build_pipeline
+from spancost.options import Options, build_pipeline, ledger_location
+from spancost.pipeline import Pipeline
 from spancost.relay import grpc_server, http_server
 from spancost.relay.core import Relay
 from spancost.relay.in_parts import InParts
+from spancost.relay.pricing import RequestPricer
 from spancost.relay.protocol import SIGNALS, TRACES
-from spancost.relay.settings import Listening
+from spancost.relay.settings import Address, Listening
+from spancost.relay.storing import Storing
 from spancost.relay.targets import ForwardFlags, Target, target_of
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger
+
+if TYPE_CHECKING:
+    from spancost.ledger.writer import Ledger
 
 DRAIN_SECONDS = 25  # Kubernetes kills after 30
 
 
 def serve(listening: Listening, flags: ForwardFlags, options: Options) -> None:
     targets = {each.name: target for each in SIGNALS if (target := target_of(each.name, flags))}
-    if TRACES.name not in targets:
-        raise ConfigError("say where the spans go: --forward URL, or OTEL_EXPORTER_OTLP_ENDPOINT")
-    for target in targets.values():
-        for own in filter(None, (listening.http, listening.grpc)):
-            is_here = own.is_loopback or own.host in ("0.0.0.0", "::")
-            if own == target.address or (own.port == target.address.port and is_here and target.address.is_loopback):
+    has_ledger = bool(ledger_location(options))
+    for name, target in list(targets.items()):
+        if own := _own_address(target.address, listening):
+            if flags.url or not has_ledger:
                 raise ConfigError(f"the relay would forward to itself at {own}")
+            del targets[name]  # the variables are those of the senders, in the same shell
+    if TRACES.name not in targets and not has_ledger:
+        raise ConfigError("say where the spans go: --forward URL, OTEL_EXPORTER_OTLP_ENDPOINT, or --ledger")
     asyncio.run(_run(listening, targets, options))
+
+
+def _own_address(address: Address, listening: Listening) -> Address | None:
+    for own in filter(None, (listening.http, listening.grpc)):
+        is_here = own.is_loopback or own.host in ("0.0.0.0", "::")
+        if own == address or (own.port == address.port and is_here and address.is_loopback):
+            return own
+    return None
+
+
+def _ledger_of(pipeline: Pipeline) -> "Ledger":
+    from spancost.ledger.writer import Ledger
+
+    return next(sink for sink in pipeline.sinks if isinstance(sink, Ledger))
 
 
 async def _run(listening: Listening, targets: Mapping[str, Target], options: Options) -> None:
@@ -43,7 +65,8 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
         pipeline = build_pipeline(None, **(options | Options(meter_provider=meters)))
         stack.callback(pipeline.close)
         forwarders = {each.name: InParts(each, targets[each.name]) for each in SIGNALS if each.name in targets}
-        relay = Relay(listening, pipeline, forwarders, meters.get_meter("spancost.relay"))
+        storing = Storing(_ledger_of(pipeline), listening.max_requests) if ledger_location(options) else None
+        relay = Relay(listening, RequestPricer(pipeline), storing, forwarders, meters.get_meter("spancost.relay"))
         stack.push_async_callback(relay.close)
         places = []
         try:
@@ -59,7 +82,9 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
             raise ConfigError(f"cannot listen on {address}: {error.strerror or error}") from None
         if not listening.token and not all(each.is_loopback for each in (listening.http, listening.grpc) if each):
             logger.warning("The relay listens beyond loopback with no token, so anyone who reaches it can send to it.")
-        logger.info("Listening for %s. Spans go to %s", " and ".join(places), targets[TRACES.name])
+        logger.info(
+            "Listening for %s. Spans go to %s", " and ".join(places), targets.get(TRACES.name, "the ledger only")
+        )
 
         await stop.wait()
         relay.is_draining = True
