@@ -3,6 +3,8 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler
 from statistics import median
 
@@ -13,7 +15,7 @@ from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanE
 
 from spancost.otlp.proto_codec import parse
 from stand_in import serving
-from tests.benchmarks.measure import llm_attributes, memory_mb, show, tracer_with
+from tests.benchmarks.measure import llm_attributes, memory_mb, plain_attributes, show, tracer_with
 from tests.peers import programs
 from tests.relays import relay
 from tests.support import eventually
@@ -36,13 +38,14 @@ class Counting(BaseHTTPRequestHandler):
         pass
 
 
-def sdk_batch():
-    """Traces of twenty LLM spans, so that nothing cheaper lowers the average."""
+def sdk_batch(calls):
+    """Traces of a root and nineteen children. So many of the twenty are LLM spans."""
     tracer = tracer_with(SimpleSpanProcessor(sink := InMemorySpanExporter()))
     for _ in range(BATCH // 20):
-        root = tracer.start_span("chat", attributes=llm_attributes())
-        for _ in range(19):
-            tracer.start_span("chat", trace.set_span_in_context(root), attributes=llm_attributes()).end()
+        own, *children = [plain_attributes() for _ in range(20 - calls)] + [llm_attributes() for _ in range(calls)]
+        root = tracer.start_span("request", attributes=own)
+        for attributes in children:
+            tracer.start_span("step", trace.set_span_in_context(root), attributes=attributes).end()
         root.end()
     return sink.get_finished_spans()
 
@@ -53,7 +56,8 @@ def bodies(templates, count):
         request, salt = parse(templates[number % len(templates)]), os.urandom(8)
         for span in request.resource_spans[0].scope_spans[0].spans:
             span.trace_id = salt + span.trace_id[8:]
-            span.attributes[4].value.string_value += salt.hex()
+            if span.attributes[4].key == "gen_ai.response.id":
+                span.attributes[4].value.string_value += salt.hex()
         yield request.SerializeToString()
 
 
@@ -62,16 +66,49 @@ def cpu_seconds(process):
         return sum(map(int, stat.read().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
 
 
+def send(running, work):
+    """Over one connection, as an exporter does."""
+    with closing(HTTPConnection("127.0.0.1", running.http_port)) as connection:
+        for body in work:
+            connection.request("POST", "/v1/traces", body, {"content-type": "application/x-protobuf"})
+            with connection.getresponse() as reply:
+                said = reply.read()
+            assert reply.status == 200, said
+
+
 def spans_per_second(running, work):
     began = time.monotonic()
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(lambda body: running.post(body).status, work)) == {200}
+        list(pool.map(lambda first: send(running, work[first::4]), range(4)))
     eventually(lambda: time.monotonic() - Counting.last > 1, 120)  # a collector answers before it forwards
     return len(work) * BATCH / (Counting.last - began)
 
 
 def run(folder):
-    batches = [sdk_batch() for _ in range(20)]
+    mixed_traffic()
+    only_llm_spans()
+
+
+def mixed_traffic():
+    templates = [encode_spans(sdk_batch(2)).SerializeToString() for _ in range(20)]
+    with serving(Counting) as url, relay("--forward", url) as running:
+        ratios, times = [], []
+        for _ in range(80):
+            work, began = list(bodies(templates, 50)), time.process_time()
+            for body in work:
+                parse(body).SerializeToString()
+            codec, began = time.process_time() - began, cpu_seconds(running.process)
+            send(running, work)
+            times.append(cpu_seconds(running.process) - began)
+            ratios.append(times[-1] / codec)
+        show("with one LLM span in ten, the relay's CPU for a span", median(times) * 1e6 / (50 * BATCH), "µs")
+        show("against only parsing and serializing", median(ratios), "x", at_most=12)
+        show("peak memory after 2,000,000 spans", memory_mb(running.process.pid, "VmHWM"), "MB")
+        beside_rotel(running, url, list(bodies(templates, 1000)))
+
+
+def only_llm_spans():
+    batches = [sdk_batch(20) for _ in range(20)]
     templates = [encode_spans(batch).SerializeToString() for batch in batches]
     with serving(Counting) as url, relay("--forward", url) as running:
         ratios, times, memory = [], [], []
@@ -81,7 +118,7 @@ def run(folder):
                 encode_spans(batch).SerializeToString()
             encoder = (time.process_time() - began) / (len(batches) * BATCH)
             began = cpu_seconds(running.process)
-            assert {running.post(body).status for body in bodies(templates, 100)} == {200}
+            send(running, bodies(templates, 100))
             times.append((cpu_seconds(running.process) - began) / (100 * BATCH))
             ratios.append(times[-1] / encoder)
             memory.append(memory_mb(running.process.pid, "VmHWM"))
@@ -89,10 +126,13 @@ def run(folder):
         show("against the SDK's OTLP encoder", median(ratios), "x", at_most=1.5)
         show("peak memory after 250,000 spans", memory[4], "MB")
         show("peak memory after 1,000,000 spans", memory[-1], "MB")
-        work = list(bodies(templates, 300))
-        show("the relay", spans_per_second(running, work), "spans/s")
-        if programs.rotel_agent():
-            with programs.rotel(url, "http") as (port, _):
-                show("rotel, passing them through", spans_per_second(running._replace(http_port=port), work), "spans/s")
-        else:
-            print("  rotel is not installed, so the baseline is left out")
+        beside_rotel(running, url, list(bodies(templates, 300)))
+
+
+def beside_rotel(running, url, work):
+    show("the relay", spans_per_second(running, work), "spans/s")
+    if programs.rotel_agent():
+        with programs.rotel(url, "http") as (port, _):
+            show("rotel, passing them through", spans_per_second(running._replace(http_port=port), work), "spans/s")
+    else:
+        print("  rotel is not installed, so the baseline is left out")

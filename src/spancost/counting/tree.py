@@ -55,7 +55,7 @@ class Tree:
 
     def open_below(self, key: SpanKey, root: Node) -> Iterator[Node]:
         """Those among the latest spans. Keeping a count for each trace would slow every span down."""
-        for other, node in islice(reversed(self._young.items()), _LATEST_SPANS):
+        for other, node in islice(reversed(self._young.items()), 0 if self._crosses_processes else _LATEST_SPANS):
             if node is root:
                 break
             if node.live and other[0] == key[0] and _descends(node, root):

@@ -2,8 +2,8 @@
 
 import base64
 import struct
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
@@ -52,36 +52,53 @@ def parse_any_signal(body: bytes) -> Message:
     return parse(body) if best is None else best
 
 
+class Placed(NamedTuple):
+    """A span's message, with those that hold it."""
+
+    group: Any
+    scoped: Any
+    message: Any
+    needs_attributes: bool = True
+
+
 def spans_of(request: ExportTraceServiceRequest) -> tuple[list[trace_pb2.Span], list[Span]]:
+    groups = request.resource_spans
+    return spans_from(
+        Placed(group, scoped, each) for group in groups for scoped in group.scope_spans for each in scoped.spans
+    )
+
+
+def spans_from(placed: Iterable[Placed]) -> tuple[list[trace_pb2.Span], list[Span]]:
     messages: list[trace_pb2.Span] = []
     spans: list[Span] = []
-    number = int.from_bytes
-    for group in request.resource_spans:
-        resource = {pair.key: _plain(pair.value) for pair in group.resource.attributes}
-        for scoped in group.scope_spans:
-            scope = scoped.scope.name
-            for message in scoped.spans:
-                trace, parent = number(message.trace_id[:16]) or some_id(), number(message.parent_span_id[:8])
-                attributes = {
-                    pair.key: (value := pair.value).string_value or value.int_value or _plain(value)
-                    for pair in message.attributes
-                }
-                messages.append(message)
-                spans.append(
-                    Span(
-                        (trace, number(message.span_id[:8]) or some_id()),
-                        (trace, parent) if parent else None,
-                        is_local_root(parent != 0, message.flags, message.kind),
-                        scope,
-                        message.name,
-                        attributes,
-                        resource,
-                        message.start_time_unix_nano,
-                        message.end_time_unix_nano,
-                        message.status.code == ERROR_CODE,
-                    )
-                )
+    number, last_group = int.from_bytes, None
+    for group, scoped, message, needs_attributes in placed:
+        if group is not last_group:
+            last_group, resource = group, attributes_of(group.resource)
+        trace, parent = number(message.trace_id[:16]) or some_id(), number(message.parent_span_id[:8])
+        messages.append(message)
+        spans.append(
+            Span(
+                (trace, number(message.span_id[:8]) or some_id()),
+                (trace, parent) if parent else None,
+                is_local_root(parent != 0, message.flags, message.kind),
+                scoped.scope.name,
+                message.name,
+                attributes_of(message) if needs_attributes else {},
+                resource,
+                message.start_time_unix_nano,
+                message.end_time_unix_nano,
+                message.status.code == ERROR_CODE,
+            )
+        )
     return messages, spans
+
+
+def attributes_of(holder: Any) -> dict[str, Any]:
+    return {
+        pair.key: (value := pair.value).string_value or value.int_value or value.double_value or _plain(value)
+        for pair in holder.attributes
+    }
 
 
 def encode(added: Added) -> bytes:

@@ -10,6 +10,8 @@ _FIXED_SIZES = {1: 8, 5: 4}
 # The requests of all three signals have one shape: groups by resource, in those groups by scope, and in those items.
 GROUP, SCOPE, ITEM = b"\x0a", b"\x12", b"\x12"
 
+_BYTES = [bytes((number,)) for number in range(0x80)]
+
 Range = tuple[int, int]
 
 
@@ -58,6 +60,8 @@ def delimited(tag: bytes, content: bytes) -> bytes:
 
 
 def varint(number: int) -> bytes:
+    if number <= 0x7F:
+        return _BYTES[number]
     digits = []
     while number > 0x7F:
         digits.append(number & 0x7F | 0x80)

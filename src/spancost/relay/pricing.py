@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from spancost.otlp import proto_codec
 from spancost.otlp.batches import BatchPricer, Identity
+from spancost.otlp.sieve import Sieve
 from spancost.pipeline import Pipeline
 from spancost.relay.decoding import Checked, parsed
 from spancost.relay.protocol import TRACES, Signal
@@ -19,6 +20,7 @@ class Priced(NamedTuple):
 class RequestPricer:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pricer = BatchPricer(pipeline, proto_codec.encode)
+        self._sieve = Sieve(pipeline)
 
     def price(self, signal: Signal, given: Checked) -> Priced:
         unchanged = Priced(given.body, len(given.items), [])
@@ -26,7 +28,7 @@ class RequestPricer:
             return unchanged
         request: Any = parsed(signal, given.body)
         try:
-            messages, spans = proto_codec.spans_of(request)
+            messages, spans = self._sieve.spans_of(request, *given)
             results = self._pricer.price(spans)
             for message, (_, encoded) in zip(messages, results, strict=True):
                 if encoded:

@@ -1,6 +1,7 @@
 """Starting the relay, and stopping it without losing a request."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
@@ -50,6 +51,12 @@ def _own_address(address: Address, listening: Listening) -> Address | None:
     return None
 
 
+def _calm_the_collector() -> None:
+    """A batch makes thousands of objects that it frees itself, and looking through them for cycles is time lost."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
+
+
 def _ledger_of(pipeline: Pipeline) -> "Ledger":
     from spancost.ledger.writer import Ledger
 
@@ -86,6 +93,7 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
             "Listening for %s. Spans go to %s", " and ".join(places), targets.get(TRACES.name, "the ledger only")
         )
 
+        _calm_the_collector()
         await stop.wait()
         relay.is_draining = True
         logger.info("Stopping, once %d requests are answered", relay.requests_in_flight)

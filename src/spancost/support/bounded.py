@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from time import monotonic
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
@@ -43,6 +43,10 @@ class Recent(Generic[K, V]):
     def __len__(self) -> int:
         return len(self._young) + len(self._old)
 
+    def among(self, keys: dict[K, Any]) -> set[K]:
+        """Those that it has. They are not renewed."""
+        return (keys.keys() & self._young.keys()) | (keys.keys() & self._old.keys())
+
     def get(self, key: K) -> V | None:
         value = self._young.get(key)
         if value is None and self._old and (value := self._old.pop(key, None)) is not None:
@@ -59,3 +63,9 @@ class Recent(Generic[K, V]):
             if self._on_drop:
                 self._on_drop(dropped.values())
         self._young[key] = value
+
+    def put_all(self, entries: dict[K, V]) -> None:
+        """They count as one insertion until the next, so the bound can be passed by their number."""
+        if entries:
+            self.put(*entries.popitem())
+            self._young.update(entries)
