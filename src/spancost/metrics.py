@@ -62,11 +62,12 @@ class Metrics:
         self._lock = threading.RLock()
         self._once = Once()
         self._sums: dict[str, dict[Labels, int]] = defaultdict(lambda: defaultdict(int))
+        self._shown: dict[str, dict[Labels, int]] = {}
         self._series: tuple[set[Labels], set[Labels]] = (set(), set())
         self._types = {"input", "output", "cache_read", "cache_write", "reasoning", "other"}
 
     def add(self, entry: Entry) -> None:
-        cost = entry.cost
+        cost, sign = entry.cost, entry.sign
         series: Labels = (cost.provider, cost.model_name, entry.owner.get(_PROJECT, ""))
         with self._lock:
             if self._once.is_repeat(entry):
@@ -79,21 +80,21 @@ class Metrics:
                 else:
                     series = (OVERFLOW,) * len(_LABELS)
             for kind, tokens in tokens_by_type(entry.usage).items():
-                self._sums["tokens"][(*series, self._bounded(kind), cost.source)] += tokens
+                self._sums["tokens"][(*series, self._bounded(kind), cost.source)] += sign * tokens
             if cost.doubts:
                 self._add_doubted(entry, (*series, cost.doubts[0].code))
             if cost.amount is None:
                 if entry.is_call:
-                    self._sums["unpriced_calls"][(*series, entry.reason)] += 1
+                    self._sums["unpriced_calls"][(*series, entry.reason)] += sign
                 return
-            self._sums["calls"][(*series, cost.source)] += entry.is_call
+            self._sums["calls"][(*series, cost.source)] += sign * entry.is_call
             for kind, nanos in cost_by_type(cost.amount).items():
-                self._sums["cost"][(*series, self._bounded(kind), cost.source)] += nanos
+                self._sums["cost"][(*series, self._bounded(kind), cost.source)] += sign * nanos
 
     def _add_doubted(self, entry: Entry, labels: Labels) -> None:
         amount = entry.cost.amount
-        self._sums["doubted_calls"][labels] += entry.is_call or entry.doubts_first is not None
-        self._sums["doubted_cost"][labels] += (amount.total if amount else 0) + (entry.doubts_first or 0)
+        self._sums["doubted_calls"][labels] += entry.sign * (entry.is_call or entry.doubts_first is not None)
+        self._sums["doubted_cost"][labels] += entry.sign * (amount.total if amount else 0) + (entry.doubts_first or 0)
 
     def count_alert(self, budget: str, level: str) -> None:
         with self._lock:
@@ -118,10 +119,12 @@ class Metrics:
     def _reader(self, name: str, labels: Labels, divisor: int) -> Callable[[CallbackOptions], Iterable[Observation]]:
         def read(_: CallbackOptions) -> Iterable[Observation]:
             with self._lock:
-                sums = list(self._sums[name].items())
+                # A counter that fell would read as a restart. After a call is taken back, it waits for later ones.
+                shown = self._shown.get(name, {})
+                sums = self._shown[name] = {key: max(now, shown.get(key, 0)) for key, now in self._sums[name].items()}
             return [
                 Observation(value if divisor == 1 else value / divisor, dict(zip(labels, values, strict=True)))
-                for values, value in sums
+                for values, value in sums.items()
             ]
 
         return read

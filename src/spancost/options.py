@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from spancost.catalog.live import LivePrices
 from spancost.counting.counter import Counter
+from spancost.counting.events import CounterWithEvents
 from spancost.pipeline import Pipeline
 from spancost.support.errors import ConfigError, require
 from spancost.support.typed_values import suggestion
@@ -51,7 +52,8 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
 
         fetch = partial(update_all, [feed_of(each) for each in sources])
     prices = LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600))
-    pipeline = Pipeline(prices, Counter(carry, merges, unwrap), profiles)
+    counter = Counter(carry, merges, unwrap) if in_process else CounterWithEvents(carry, merges)
+    pipeline = Pipeline(prices, counter, profiles)
     if settings.switch("estimate_usage", False):
         from spancost.reading.tokens.usage import UsageCounter
 

@@ -55,7 +55,10 @@ class Pipeline:
 
 def _tell(sink: Sink, entry: Entry) -> None:
     """Sinks hear only of spend, and one that fails costs the span nothing."""
-    if entry.is_call or entry.cost.amount or entry.doubts_first is not None:
+    if entry.for_sinks is not None:
+        for each in entry.for_sinks:
+            _tell(sink, each)
+    elif entry.is_call or entry.cost.amount or entry.doubts_first is not None:
         try:
             sink.add(entry)
         except Exception as error:

@@ -94,6 +94,7 @@ class Trait(Enum):
     SUMS_ATTEMPTS = auto()  # after a fallback to another model, its counts are those of all attempts
     MISCOUNTS = auto()  # its counts are known not to be the billed ones
     ENDS_BEFORE_CHILDREN = auto()
+    IS_EVENT = auto()  # a log record, whose times only come near those of the call's span
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -251,6 +252,10 @@ class Entry(_Value):
     trace: Totals | None = None  # only for a local root
     may_be_partial: bool = False  # the trace outlasted the state that is kept
     has_late_spans: bool = False  # calls of the trace may end after this root
+    # Only where a call comes as a log event too:
+    for_sinks: "tuple[Entry, ...] | None" = None  # what they hear in place of this entry
+    sign: int = 1  # -1 takes back an entry that they heard before
+    whole: Amount | None = None  # the call's cost, for a span whose first record is an event
 
     @property
     def reason(self) -> str:

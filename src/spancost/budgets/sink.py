@@ -38,7 +38,7 @@ class BudgetSink:
         # With a ledger, a span that was priced elsewhere is counted from there, since its pricer may write it too.
         if (amount := entry.cost.amount) and amount.total and not (self._sharing and entry.cost.is_written):
             for tracker in self._trackers:
-                tracker.count(entry, amount.total)
+                tracker.count(entry, entry.sign * amount.total)
 
     def flush(self, seconds: float) -> bool:
         deadline = time.monotonic() + min(seconds, _CLOSING_SECONDS)

@@ -50,6 +50,9 @@ def relay(
     ] = None,
     budgets: Annotated[str | None, _option("FILE", "Budgets to alert on.")] = None,
     refresh: Annotated[list[str] | None, _option("SOURCE", "Keep prices fresh from this source.")] = None,
+    events: Annotated[
+        bool, typer.Option(help="Price the calls that log events report, such as coding agents'.")
+    ] = True,
     prices: Prices = None,
     backends: Backends = None,
     carry: Carry = None,
@@ -75,6 +78,7 @@ def relay(
         max_body << 20,
         max_requests,
         tuple(origin.strip().lower().removesuffix("/") for origin in cors_origin or ()),
+        events,
     )
     options = Options(prices=prices, ledger=ledger, budgets=budgets, merge_duplicates=merge_duplicates)
     options |= Options(

@@ -9,6 +9,8 @@ from spancost.types import Target, Trait, Usage
 
 _CLOCK_SLACK = 999_999  # some SDKs round times to the millisecond
 _SAME_ID_GAP = 60 * 10**9  # a cache can hand out an old response, id and all
+_EVENT_GAP = 10 * 10**9  # an event can bear the time at which it was exported
+_EVENT_LAG = 10**9
 _OUTPUT_SLACK = 32
 _LONGEST_STREAM = 600 * 10**9
 # Two different response ids prove two different calls only if the same kind of server made both.
@@ -60,6 +62,15 @@ def is_copy_by_time(first: Record, later: Record) -> bool:
     return _same_input(first.usage, later.usage) and _same_output(first, later)
 
 
+def is_copy_in_session(first: Record, later: Record) -> bool:
+    """For records of one session: a span with no counts, and an event that has them and came while it ran."""
+    span, event = (later, first) if Trait.IS_EVENT in first.target.traits else (first, later)
+    if later.scope in first.scopes or Trait.IS_EVENT not in event.target.traits - span.target.traits:
+        return False
+    is_during = span.start <= event.end <= span.end + _EVENT_LAG
+    return is_during and _lacks_counts(span) and not span.failed and _same_model(first, later, False)
+
+
 def slack_of(record: Record) -> int:
     return min(_CLOCK_SLACK, max(record.end - record.start, 0) // 20)
 
@@ -90,6 +101,8 @@ def count_keys(usage: Usage) -> Iterable[tuple[int, int]]:
 
 
 def _one_inside_other(first: Record, later: Record) -> bool:
+    if Trait.IS_EVENT in first.target.traits or Trait.IS_EVENT in later.target.traits:
+        return max(first.start, later.start) - min(first.end, later.end) <= _EVENT_GAP
     slack = slack_of(later)
     if first.start >= later.start - slack and first.end <= latest_end(later) + slack:
         return True

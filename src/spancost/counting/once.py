@@ -9,6 +9,9 @@ class Once:
         self._seen: Recent[SpanKey, bool] = Recent(20_000, 600)
 
     def is_repeat(self, entry: Entry) -> bool:
+        if entry.sign < 0:
+            self._seen.pop(entry.span.key)
+            return False
         if entry.cost.is_written and self._seen.get(entry.span.key):
             return True
         self._seen.put(entry.span.key, True)

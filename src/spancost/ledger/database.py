@@ -89,7 +89,11 @@ class Database:
         self._is_ready = True
 
     def write(
-        self, rows: Sequence[tuple[Row, str]], replaced: Iterable[Ids] = (), doubted: Iterable[tuple[Ids, str]] = ()
+        self,
+        rows: Sequence[tuple[Row, str]],
+        replaced: Iterable[Ids] = (),
+        doubted: Iterable[tuple[Ids, str]] = (),
+        taken_back: Sequence[Ids] = (),
     ) -> None:
         """Each row comes with its writer. One that is there already stays as it is, but for gaining doubts."""
         self.prepare()
@@ -98,6 +102,9 @@ class Database:
         ordered = sorted(rows, key=lambda pair: pair[0][:2])
         values = [{**self._stored(row), "writer": writer, "written_ns": now} for row, writer in ordered]
         with self._transaction() as connection:
+            if taken_back:
+                keys = [{"the_trace": trace_id, "the_span": span_id} for trace_id, span_id in sorted(taken_back)]
+                connection.execute(CALLS.delete().where(*_IS_ROW), keys)
             if values:
                 connection.execute(self._insert(CALLS), values)
             for (trace_id, span_id), doubts in doubted if "doubts" in self._fields else ():

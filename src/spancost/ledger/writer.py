@@ -12,7 +12,7 @@ from itertools import islice
 import sqlalchemy as sa
 
 from spancost.ledger.database import Database, Unavailable
-from spancost.ledger.rows import doubts_text, has_row, ids_of, row_of, system_characters
+from spancost.ledger.rows import Ids, Row, doubts_text, has_row, ids_of, row_of, system_characters
 from spancost.support import forks
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger
@@ -138,17 +138,20 @@ class Ledger:
 
     def _write(self, batch: list[tuple[Entry, int | None]]) -> None:
         try:
-            # A span that another way in priced is no spend of this writer's: budgets learn of it from the ledger.
-            rows = [
-                (row_of(entry, system), "" if entry.cost.is_written else self.writer)
-                for entry, system in batch
-                if has_row(entry)
-            ]
+            rows: dict[Ids, tuple[Row, str]] = {}
+            taken_back = []
+            for entry, system in batch:
+                if entry.sign < 0:
+                    taken_back.append(ids := ids_of(entry.span.key))
+                    rows.pop(ids, None)
+                elif has_row(entry):
+                    # What another way in priced is no spend of this writer's: budgets learn of it from the ledger.
+                    row = row_of(entry, system)
+                    rows.setdefault(row[:2], (row, "" if entry.cost.is_written else self.writer))
             replaced = [ids_of(key) for entry, _ in batch for key in entry.replaces]
             repeats = [entry for entry, _ in batch if entry.doubts_first is not None]
-            self.database.write(
-                rows, replaced, [(ids_of(each.first), doubts_text(each)) for each in repeats if each.first]
-            )
+            doubted = [(ids_of(each.first), doubts_text(each)) for each in repeats if each.first]
+            self.database.write(list(rows.values()), replaced, doubted, taken_back)
         except ConfigError:
             raise
         except (sa.exc.DataError, ArithmeticError, ValueError, TypeError):
@@ -190,6 +193,7 @@ def _without_attributes(entry: Entry) -> Entry:
         entry.first,
         entry.replaces,
         entry.doubts_first,
+        sign=entry.sign,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from spancost.otlp.batches import ERROR_CODE, is_local_root, some_id
+from spancost.reading.events import LogRecord, as_span
 from spancost.types import Added, Span
 
 Document = dict[str, Any]
@@ -18,9 +19,12 @@ _HEX = re.compile(r"[0-9a-fA-F]*")
 
 
 def spans_of(request: Document) -> list[tuple[Document, Span]]:
-    """Each span's part of the document, and its plain form. Raises ValueError if the document is not OTLP."""
+    """Each span's part of the document, and its plain form. A log record that reports a call counts as one.
+
+    Raises ValueError if the document is not OTLP.
+    """
     try:
-        return list(_walk(request))
+        return [*_walk(request), *_events(request)]
     except (TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"not in the shape of an OTLP trace request ({error})") from None
 
@@ -77,6 +81,24 @@ def _walk(request: Document) -> Iterator[tuple[Document, Span]]:
                         _whole(raw.get("status") or {}, "code") == ERROR_CODE,
                     ),
                 )
+
+
+def _events(request: Document) -> Iterator[tuple[Document, Span]]:
+    for group in _list(request, "resourceLogs"):
+        resource = _attributes(group.get("resource") or {})
+        for scoped in _list(group, "scopeLogs"):
+            for raw in _list(scoped, "logRecords"):
+                record = LogRecord(
+                    str((scoped.get("scope") or {}).get("name") or ""),
+                    str(raw.get("eventName") or ""),
+                    _plain(raw.get("body")),
+                    _attributes(raw),
+                    resource,
+                    _whole(raw, "timeUnixNano") or _whole(raw, "observedTimeUnixNano"),
+                    *(int.from_bytes(id_bytes(field, raw.get(field))) for field in ("traceId", "spanId")),
+                )
+                if span := as_span(record):
+                    yield raw, span
 
 
 def _list(holder: Document, field: str) -> list[Any]:

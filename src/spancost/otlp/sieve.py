@@ -63,14 +63,18 @@ class Sieve:
             keep(key)
         for placed in list(kept.values()):
             trace, parent = placed.message.trace_id, placed.message.parent_span_id
-            while parent:
-                self._awaited.put(key := trace + parent, True)
-                if key in others:
-                    parent = keep(key)
-                elif parent := self._passed.pop(key) or b"":
-                    self._pipeline.end(_link(key, parent))
+            while (key := self.follow(trace, parent)) in others:
+                parent = keep(key)
         self._passed.put_all(parents)
         return spans_from(kept[start] for start in sorted(kept))
+
+    def follow(self, trace: bytes, parent: bytes) -> _Key:
+        """Make a span matter, and catch up on it and its ancestors if they were passed over. Gives the last of them."""
+        while True:
+            self._awaited.put(key := trace + parent, True)
+            if not (parent := self._passed.pop(key) or b""):
+                return key
+            self._pipeline.end(_link(key, parent))
 
 
 def _link(key: _Key, parent: bytes) -> Span:

@@ -12,8 +12,8 @@ from opentelemetry.metrics import CallbackOptions, Meter, Observation
 
 from spancost.relay.decoding import Checked, checked
 from spancost.relay.forwarders import Forwarder
-from spancost.relay.pricing import Priced, RequestPricer
-from spancost.relay.protocol import METRICS, RETRY_SECONDS, TRACES, Refusal, Signal, refusal
+from spancost.relay.pricing import Priced, RequestPricer, unpriced
+from spancost.relay.protocol import RETRY_SECONDS, TRACES, Refusal, Signal, refusal
 from spancost.relay.refusals import RefusalLog
 from spancost.relay.settings import Listening
 from spancost.relay.storing import Storing
@@ -135,7 +135,9 @@ class Relay:
 
     def _price(self, signal: Signal, given: Checked | None, body: bytes, is_json: bool) -> Priced:
         given = given or checked(signal, body, is_json)
-        if self._storing and signal is not METRICS:
+        if not self._pricer.may_have_calls(signal, given.body):
+            return unpriced(given)
+        if self._storing:
             self._storing.make_room(signal.name in self._forwarders)
         return self._pricer.price(signal, given)
 

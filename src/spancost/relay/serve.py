@@ -73,7 +73,13 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
         stack.callback(pipeline.close)
         forwarders = {each.name: InParts(each, targets[each.name]) for each in SIGNALS if each.name in targets}
         storing = Storing(_ledger_of(pipeline), listening.max_requests) if ledger_location(options) else None
-        relay = Relay(listening, RequestPricer(pipeline), storing, forwarders, meters.get_meter("spancost.relay"))
+        relay = Relay(
+            listening,
+            RequestPricer(pipeline, listening.reads_events),
+            storing,
+            forwarders,
+            meters.get_meter("spancost.relay"),
+        )
         stack.push_async_callback(relay.close)
         places = []
         try:

@@ -34,6 +34,7 @@ class Listening:
     max_body: int = MAX_BODY
     max_requests: int = 64
     cors_origins: tuple[str, ...] = ()
+    reads_events: bool = True
 
     def __post_init__(self) -> None:
         if bool(self.certificate) != bool(self.key):

@@ -41,21 +41,25 @@ class Coverage:
             replaced.calls -= 1
             replaced.unknown -= was_unknown
         cost, name = entry.cost, next(iter(entry.call.target.models), "")
-        line = self.count(cost.provider, name, cost.model, cost.amount is not None, cost.status == UNKNOWN_MODEL)
-        line.doubted += bool(cost.doubts) and cost.amount is not None
+        line = self.count(
+            cost.provider, name, cost.model, cost.amount is not None, cost.status == UNKNOWN_MODEL, entry.sign
+        )
+        line.doubted += entry.sign * (bool(cost.doubts) and cost.amount is not None)
         if (scope := as_text(entry.span.scope)) not in line.scopes and len(line.scopes) < _MAX_SCOPES:
             line.scopes.append(scope)
         if cost.amount is None:
             self._unpriced.put(entry.span.key, (line, cost.status == UNKNOWN_MODEL))
 
-    def count(self, provider: str, model: str, match: Model | None, is_priced: bool, is_unknown: bool) -> Covered:
+    def count(
+        self, provider: str, model: str, match: Model | None, is_priced: bool, is_unknown: bool, calls: int = 1
+    ) -> Covered:
         key = (provider, model, match.id if match else None)
         if key not in self._lines and len(self._lines) >= _MAX_MODELS:
             key = ("", "(others)", "(various)" if match else None)
         line = self._lines.setdefault(key, Covered(*key, match.origin if match else None))
-        line.calls += 1
-        line.priced += is_priced
-        line.unknown += is_unknown
+        line.calls += calls
+        line.priced += calls * is_priced
+        line.unknown += calls * is_unknown
         return line
 
     def flush(self, seconds: float) -> bool:

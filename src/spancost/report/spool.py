@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from spancost.ledger.rows import Ids, Row, doubts_text, has_row, ids_of, row_of, system_characters
 from spancost.pipeline import Pipeline
 from spancost.reading.names import LENT_KEYS
+from spancost.reading.producers.known import has_trait
 from spancost.reading.reader import may_be_call
-from spancost.types import AGGREGATE, DUPLICATE, STATUS, Entry, Span
+from spancost.types import AGGREGATE, DOUBT, DUPLICATE, STATUS, Entry, Span, Trait
 from spancost.writing.writer import written_costs
 
 _BATCH_SPANS = 9000  # fewer than the tree keeps, so that even a larger trace is counted right
@@ -43,6 +44,8 @@ class Spool:
             attributes = span.attributes
             if self._reprices and (keys := written_costs(attributes)):
                 attributes = {key: value for key, value in attributes.items() if key not in keys}
+            if "overcharged" in str(attributes.get(DOUBT)) and has_trait[span.scope, Trait.IS_EVENT]:
+                attributes = {key: value for key, value in attributes.items() if key != STATUS}  # it corrects its span
             if not may_be_call(attributes):
                 attributes = {key: attributes[key] for key in self._telling.intersection(attributes)}
             span = span.but(attributes=attributes)
@@ -76,7 +79,7 @@ class Spool:
             self._doubt(ids_of(entry.first), doubts_text(entry))
         if not has_row(entry):
             return
-        data = pickle.dumps(tuple(row_of(entry, system_characters(entry.span.attributes))))
+        data = pickle.dumps(tuple(row_of(entry, system_characters(entry.span.attributes)))) if entry.sign > 0 else None
         verdicts = [(*ids_of(entry.span.key), data), *((*ids_of(key), None) for key in entry.replaces)]
         self._database.executemany("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", verdicts)
 

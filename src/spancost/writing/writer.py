@@ -27,6 +27,7 @@ from spancost.types import (
     Doubt,
     Entry,
     Totals,
+    Trait,
 )
 from spancost.writing.backends import PROFILES, Profile
 
@@ -59,7 +60,7 @@ def write(entry: Entry, profiles: Sequence[Profile]) -> Added:
     added.update(entry.owner)
     if span.backends:
         profiles = [PROFILES[name] for name in dict.fromkeys((*span.backends, *(each.name for each in profiles)))]
-    if profiles:
+    if profiles and Trait.IS_EVENT not in entry.call.target.traits:  # backends look for costs on spans
         _write_profiles(added, entry, profiles)
     if entry.subtree and role_of(span.attributes) == "wrapper":
         _write_totals(added, "spancost.subtree", entry.subtree)
@@ -156,10 +157,11 @@ def _write_totals(added: Added, prefix: str, totals: Totals) -> None:
 def _write_profiles(added: Added, entry: Entry, profiles: Sequence[Profile]) -> None:
     attributes, cost, names = entry.span.attributes, entry.cost, []
     for profile in profiles:
-        amount = cost.amount or (_NOTHING if cost.status in (DUPLICATE, AGGREGATE) and profile.prices_spans else None)
+        needs_zero = cost.status in (DUPLICATE, AGGREGATE) and profile.prices_spans
+        amount = entry.whole or cost.amount or (_NOTHING if needs_zero else None)
         if profile.hides_descendants:
             amount = entry.branch or amount
-        if amount and added.keys().isdisjoint(profile.keys) and attributes.keys().isdisjoint(profile.keys):
+        if amount and not added.keys() >= profile.keys.keys() and attributes.keys().isdisjoint(profile.keys):
             added.update(profile.attributes(amount, cost.source))
             names.append(profile.name)
     if names:

@@ -5,7 +5,7 @@ from typing import Any
 from spancost.otlp.json_codec import Document, in_camel_case
 
 NAME = "an OTLP trace request"
-_TOP_KEYS = ("resourceSpans", "resourceMetrics", "resourceLogs", "resource_spans", "batches")
+_TOP_KEYS = ("resourceSpans", "resourceMetrics", "resourceLogs", "resource_spans", "resource_logs", "batches")
 
 
 def recognises(document: Any) -> bool:
@@ -13,7 +13,7 @@ def recognises(document: Any) -> bool:
 
 
 def request_of(document: Document) -> Document:
-    if "resource_spans" in document:
+    if "resource_spans" in document or "resource_logs" in document:
         document = in_camel_case(document)
     if "batches" in document:
         document = {"resourceSpans": document["batches"]}

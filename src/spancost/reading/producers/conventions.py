@@ -1,7 +1,7 @@
 """The names that many producers share: every generation of `gen_ai.*`, and OpenInference's."""
 
 from spancost.catalog.token_types import UNITS
-from spancost.reading.producers.record import Payload, Producer, Quirk, usage
+from spancost.reading.producers.record import AS_EVENT, Event, Payload, Producer, Quirk, usage
 from spancost.types import Role, Trait
 
 CALLS = ("chat", "text_completion", "completion", "generate_content", "embeddings", "embedding", "rerank")
@@ -134,6 +134,8 @@ CONVENTIONS = Producer(
     quirks=(
         Quirk(Trait.SURPLUS_IS_REASONING, target=r"gemini-(?!1\.|2\.0)|grok"),  # the models that think
         Quirk(Trait.SURPLUS_IS_TOOL_INPUT, target="gemini"),
+        Quirk(Trait.IS_EVENT, scope=AS_EVENT),
     ),
+    events=(Event("gen_ai.client.inference.operation.details", needs=usage("input_tokens", "output_tokens")),),
     estimates=("operation.cost",),  # Logfire's and pydantic-ai's, whatever the scope
 )

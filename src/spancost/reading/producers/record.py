@@ -57,6 +57,17 @@ class Payload(NamedTuple):
     shape: Shape | None = None  # if no response is found
 
 
+class Event(NamedTuple):
+    """A log record that stands for a call. It is read as a span, with these attributes added."""
+
+    name: str
+    needs: tuple[str, ...]  # without any of these it has no usage, and is about something else
+    names: Names = {}  # an attribute of the conventions, and the record's own that can fill it
+    fixed: Mapping[str, str] = {}
+    ignores: tuple[str, ...] = ()  # attributes that mean something else here
+    milliseconds: str = ""  # the attribute with the call's duration
+
+
 class Producer(NamedTuple):
     """Its attribute names are understood on every span. The rest holds for spans whose scope begins with `scope`."""
 
@@ -75,8 +86,10 @@ class Producer(NamedTuple):
     bare: BareNames | None = None
     model_above: str = ""  # the attribute of an ancestor that names the model
     blind_spots: tuple[BlindSpot, ...] = ()
+    events: tuple[Event, ...] = ()
 
 
+AS_EVENT = " event "  # in the scope of an event, between its library's scope and its name
 RESTATED = "restated"  # in place of a token type, for counts that say nothing new
 
 CACHE = "cache reads and writes"
