@@ -15,6 +15,14 @@ from tests.support import CALL_USD, App, agent, chat, cli
             {"langfuse.observation.cost_details": '{"input": 0.0025, "output": 0.001, "total": 0.0035}'},
             {"langfuse.observation.cost_details": '{"input": 0.0, "output": 0.0, "total": 0.0}'},
         ),
+        (
+            "laminar",
+            {"gen_ai.usage.input_cost": 0.0025, "gen_ai.usage.output_cost": 0.001, "gen_ai.usage.cost": CALL_USD},
+            {"gen_ai.usage.input_cost": 1e-12, "gen_ai.usage.output_cost": 1e-12, "gen_ai.usage.cost": 1e-12},
+        ),
+        ("langwatch", {"langwatch.span.cost": CALL_USD}, {"langwatch.span.cost": 1e-12}),
+        ("logfire", {"operation.cost": CALL_USD}, {"operation.cost": 0}),
+        ("openlit", {"gen_ai.usage.cost": CALL_USD}, {}),
         ("opik", {"gen_ai.usage.cost": CALL_USD}, {"gen_ai.usage.cost": 0}),
         (
             "otel",
@@ -46,6 +54,17 @@ def test_a_profile_adds_its_names_and_a_zero_on_repeats(backend, priced, repeate
         for ours, plain in zip(run(App(backends=[backend])), run(App()), strict=True)
     ]
     assert added == [priced, repeated, {}]
+
+
+def test_sentry_gets_the_parts_for_cache_and_reasoning():
+    span = App(backends=["sentry"]).span(chat("claude-sonnet-4-5", cache_read=500, cache_write=200, reasoning=40))
+    parts = ("cache_read.input", "cache_creation.input", "input", "reasoning.output", "output")
+    assert [span[f"gen_ai.cost.{part}_tokens"] for part in parts] == [0.00015, 0.00075, 0.0018, 0.0006, 0.0015]
+
+
+def test_profiles_that_share_a_name_each_write_the_rest():
+    span = App(backends=["opik", "laminar"]).span(chat())
+    assert (span["gen_ai.usage.cost"], span["gen_ai.usage.input_cost"]) == (CALL_USD, 0.0025)
 
 
 def test_mlflow_takes_only_the_topmost_cost_so_each_repeat_has_its_branchs():
