@@ -10,6 +10,7 @@ MAX_ITEMS = 100_000  # spans, log records or metrics. The Collector's batches ha
 # An element is anything that becomes an object, such as an attribute or its value. Real ones average over 12 bytes.
 FREE_ELEMENTS, BYTES_PER_ELEMENT, MAX_ELEMENTS = 500_000, 8, 4_000_000
 _FIELDS_PER_ELEMENT = 4
+_STEP = 1000
 _OUTER_FIELDS = 7 * MAX_ITEMS  # enough for a resource and a scope of its own for each item
 _NOT_DELIMITED_TAGS = bytes(byte for byte in range(256) if byte & 7 != 2)
 _NOT_MARKS = bytes(set(range(256)) - set(b"{[,"))
@@ -26,9 +27,10 @@ def checked_items(body: bytes, message: Any) -> list[wire.Range]:
     # Each element begins with a tag, so for most bodies it is enough to count the bytes that could be one.
     if len(body) > FREE_ELEMENTS and len(body.translate(None, _NOT_DELIMITED_TAGS)) > _allowed(len(body)):
         elements = 0
-        for count, (known, start, _) in enumerate(wire.all_fields(body, message)):
-            elements += bool(known and known.message_type)
-            _check_elements(max(elements, count // _FIELDS_PER_ELEMENT), start)
+        for count, (kind, start, _) in enumerate(wire.all_fields(body, message)):
+            elements += kind == wire.MESSAGE
+            if not count % _STEP:
+                _check_elements(max(elements, count // _FIELDS_PER_ELEMENT), start)
     return items
 
 

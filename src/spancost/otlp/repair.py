@@ -26,8 +26,8 @@ def repaired_json(value: Any) -> Any:
 def repaired_protobuf(body: bytes, message: Any) -> bytes:
     """With text that is not UTF-8 made so, at the same length. Raises ValueError if the body is broken."""
     repaired = bytearray(body)
-    for known, start, end in wire.all_fields(body, message):
-        if known and known.type == known.TYPE_STRING and not (text := body[start:end]).isascii():
+    for kind, start, end in wire.all_fields(body, message):
+        if kind == wire.STRING and not (text := body[start:end]).isascii():
             text = _ENCODED_HALF.sub(_MARK.encode(), text)
             repaired[start:end] = text.decode("utf-8", "surrogateescape").encode("utf-8", "replace")
     return bytes(repaired)

@@ -1,11 +1,14 @@
 """Walking protobuf's bytes without building its objects, which can take a hundred times their size."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 BROKEN = "it is broken, cut off or nested too deeply"
 _MAX_DEPTH = 100  # as protobuf's own parser
 _VARINT, _DELIMITED = 0, 2
+STRING, MESSAGE = 9, 11  # as descriptors number the types
+_OTHER = (0, None)
 _FIXED_SIZES = {1: 8, 5: 4}
 # The requests of all three signals have one shape: groups by resource, in those groups by scope, and in those items.
 GROUP, SCOPE, ITEM = b"\x0a", b"\x12", b"\x12"
@@ -13,12 +16,6 @@ GROUP, SCOPE, ITEM = b"\x0a", b"\x12", b"\x12"
 _BYTES = [bytes((number,)) for number in range(0x80)]
 
 Range = tuple[int, int]
-
-
-class Field(NamedTuple):
-    known: Any  # its descriptor, if it has one and is delimited
-    start: int
-    end: int
 
 
 def fields(body: bytes, at: int, end: int) -> Iterator[tuple[int, int, int]]:
@@ -38,21 +35,26 @@ def fields(body: bytes, at: int, end: int) -> Iterator[tuple[int, int, int]]:
         raise ValueError(BROKEN) from None
 
 
-def all_fields(body: bytes, message: Any) -> Iterator[Field]:
-    """Those of a message with this descriptor, and of all the messages inside it."""
-    path = [(fields(body, 0, len(body)), message.fields_by_number)]
+def all_fields(body: bytes, message: Any) -> Iterator[tuple[int, int, int]]:
+    """The type and place of each field of a message with this descriptor, and of all the messages inside it."""
+    path = [(fields(body, 0, len(body)), _by_tag(message))]
     while path:
         inside, described = path[-1]
         for tag, start, end in inside:
-            known = described.get(tag >> 3) if tag & 7 == _DELIMITED else None
-            yield Field(known, start, end)
-            if known and end > start and known.message_type:
+            kind, inner = described.get(tag, _OTHER)
+            yield kind, start, end
+            if inner and end > start:
                 if len(path) > _MAX_DEPTH:
                     raise ValueError(BROKEN)
-                path.append((fields(body, start, end), known.message_type.fields_by_number))
+                path.append((fields(body, start, end), _by_tag(inner)))
                 break
         else:
             path.pop()
+
+
+@cache
+def _by_tag(message: Any) -> dict[int, tuple[int, Any]]:
+    return {field.number << 3 | _DELIMITED: (field.type, field.message_type) for field in message.fields}
 
 
 def delimited(tag: bytes, content: bytes) -> bytes:
