@@ -58,9 +58,9 @@ test-clients: .venv/has-dev
 test-install: .venv/has-dev
 	$(BIN)/python -m pytest -q -m install
 
-test-peers: .venv/has-dev .venvs/peers/has-peers
+test-peers: .venv/has-dev .venvs/peers/has-peers .venvs/phoenix/has-phoenix
 	cd tests/peers && npm install --loglevel error
-	$(BIN)/python -m pytest -q -m peers
+	$(BIN)/python -m pytest -q -n 2 -m peers
 
 test-replay: .venv/has-dev
 	$(UV) venv --clear --python $(BIN)/python .venvs/replay
@@ -96,4 +96,9 @@ $(BIN)/python:
 .venvs/peers/has-peers: requirements-peers.txt | .venv/has-dev
 	$(UV) venv --clear --python $(BIN)/python .venvs/peers
 	$(UV) pip install --python .venvs/peers -r requirements-peers.txt
+	@touch $@
+
+.venvs/phoenix/has-phoenix: tests/peers/phoenix.txt | .venv/has-dev
+	$(UV) venv --clear --python $(BIN)/python .venvs/phoenix
+	$(UV) pip install --python .venvs/phoenix -r $<
 	@touch $@

@@ -9,7 +9,7 @@ receivers:
         endpoint: 127.0.0.1:4318
 
 exporters:
-  loadbalancing:
+  load_balancing:  # `loadbalancing` in older Collectors
     routing_key: traceID
     protocol:
       otlp:
@@ -28,4 +28,4 @@ service:
   pipelines:
     traces:
       receivers: [otlp]
-      exporters: [loadbalancing]
+      exporters: [load_balancing]

@@ -55,3 +55,20 @@ def mlflow(folder):
     }
     with _started([PEERS / "bin/mlflow", *serving, *storing], port, **offline):
         yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def phoenix(folder):
+    port = free_port()
+    settings = {
+        "HOST": "127.0.0.1",
+        "PORT": port,
+        "GRPC_PORT": free_port(),
+        "WORKING_DIR": folder,
+        "TELEMETRY_ENABLED": "false",
+        "ALLOW_EXTERNAL_RESOURCES": "false",
+        "DISABLE_AGENT_ASSISTANT": "true",
+    }
+    command = [ROOT / ".venvs/phoenix/bin/python", ROOT / "tests/peers/phoenix_on_loopback.py", "serve"]
+    with _started(command, port, **{f"PHOENIX_{name}": str(value) for name, value in settings.items()}):
+        yield f"http://127.0.0.1:{port}"

@@ -14,6 +14,8 @@ const attributes = {
   "gen_ai.request.model": "gpt-4o",
   "gen_ai.usage.input_tokens": 1000,
   "gen_ai.usage.output_tokens": 100,
+  "app.cut": "cut \u{1F600}".slice(0, -1),
+  "app.limit": Number.MAX_VALUE,
 };
 tracer.startSpan("chat", { attributes }, trace.setSpan(context.active(), root)).end();
 root.end();
