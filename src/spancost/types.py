@@ -78,6 +78,8 @@ class Span(_Value):
 class Trait(Enum):
     """A way in which a producer, or a provider's API, departs from the conventions."""
 
+    __hash__ = object.__hash__  # Enum's own is written in Python, and traits are looked up on every span
+
     INPUT_LACKS_CACHE = auto()
     OUTPUT_LACKS_REASONING = auto()
     SURPLUS_IS_REASONING = auto()  # total - input - output, where no count names the reasoning

@@ -27,6 +27,8 @@ class CounterWithEvents(Counter):
         if (entry := super().count(span, call, cost)) is None:
             return None
         is_event = has_trait[span.scope, Trait.IS_EVENT]
+        if not (is_event or entry.first or producer_of[span.scope].events):
+            return entry
         if is_event:
             entry = entry.but(trace=None, subtree=None)
         if is_event and entry.replaces and (told := self._told.get(entry.replaces[0])):  # it had no cost

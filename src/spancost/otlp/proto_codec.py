@@ -109,7 +109,7 @@ def encode(added: Added) -> bytes:
     parts: list[bytes] = []
     for key, value in added.items():
         if type(value) is float:
-            parts += (_heads[key, _DOUBLE, 8], _double(value))
+            parts += (_double_heads[key], _double(value))
         elif type(value) is int and value >= 0:
             parts += (_heads[key, _INT, len(digits := varint(value))], digits)
         else:
@@ -138,6 +138,7 @@ def _whole_pair(pair: tuple[str, Any]) -> bytes:
 
 
 _heads: Memo[tuple[str, bytes, int], bytes] = Memo(_head, 2048)
+_double_heads: Memo[str, bytes] = Memo(lambda key: _head((key, _DOUBLE, 8)), 2048)
 _whole_pairs: Memo[tuple[str, Any], bytes] = Memo(_whole_pair, 4096)
 
 

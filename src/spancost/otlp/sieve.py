@@ -1,12 +1,13 @@
 """Picking out the spans that the pipeline must see. Of the others, which are most, only the ids are read."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, groupby
 from typing import Any
 
 from spancost.otlp import wire
-from spancost.otlp.batches import UNANSWERED, is_local_root
+from spancost.otlp.batches import UNANSWERED
 from spancost.otlp.proto_codec import Placed, spans_from
 from spancost.pipeline import Pipeline
 from spancost.reading.names import LENT_KEYS
@@ -15,9 +16,11 @@ from spancost.types import Span
 
 _PASSED, _SECONDS = 20_000, 6 * 3600  # as far back as the counter remembers spans
 _OURS = "spancost."
-_NO_ID = bytes(8)
+_BETWEEN = b"\x12\x08"
+# How encoders begin a span that has a parent. One that begins in any other way is kept, and so is every root.
+_ids_of_child = re.compile(rb'\n\x10(.{16}%s.{8})"\x08(?!\0{8})(.{8})' % _BETWEEN, re.DOTALL).match
 
-_Key = bytes  # a trace id and a span id
+_Key = bytes  # a trace id and a span id, as they stand in a span's bytes
 
 
 class Sieve:
@@ -37,50 +40,55 @@ class Sieve:
 
     def spans_of(self, request: Any, body: bytes, ranges: Sequence[wire.Range]) -> tuple[list[Any], list[Span]]:
         """As `proto_codec.spans_of`, but only those that matter. `ranges` are the spans' places in the body."""
-        search, places = self._search, iter(ranges)
-        kept: dict[int, Placed] = {}  # by where they start
-        others: dict[_Key, tuple[int, Any, Any, Any]] = {}
+        search, kept = self._search, {}  # for each position, whether its attributes are needed
+        others: dict[_Key, int] = {}
         parents: dict[_Key, bytes] = {}
-        for group in request.resource_spans:
-            for scoped in group.scope_spans:
-                for message, (start, end) in zip(scoped.spans, places, strict=False):
-                    if search(body, start, end):
-                        kept[start] = Placed(group, scoped, message)
-                        continue
-                    key, parent = message.trace_id + message.span_id, message.parent_span_id
-                    # Only the plain way deals with ids that are not as they should be.
-                    if len(key + parent) != 32 or is_local_root(parent != _NO_ID, message.flags, message.kind):
-                        kept[start] = Placed(group, scoped, message, False)
-                    else:
-                        others[key], parents[key] = (start, group, scoped, message), parent
-
-        def keep(key: _Key) -> bytes:
-            start, group, scoped, message = others.pop(key)
-            kept[start] = Placed(group, scoped, message, False)
-            return parents.pop(key)
-
+        for at, (start, end) in enumerate(ranges):
+            if search(body, start, end):
+                kept[at] = True
+            elif ids := _ids_of_child(body, start, end):
+                key, parents[key] = ids.groups()
+                others[key] = at
+            else:
+                kept[at] = False
         for key in self._awaited.among(others):
-            keep(key)
-        for placed in list(kept.values()):
-            trace, parent = placed.message.trace_id, placed.message.parent_span_id
+            kept[others.pop(key)] = False
+            del parents[key]
+        find = _finder(request)
+        placed = {at: Placed(*find(at), is_telling) for at, is_telling in kept.items()}
+        for each in list(placed.values()):
+            trace, parent = each.message.trace_id, each.message.parent_span_id
             while (key := self.follow(trace, parent)) in others:
-                parent = keep(key)
+                at, parent = others.pop(key), parents.pop(key)
+                placed[at] = Placed(*find(at), False)
         self._passed.put_all(parents)
-        return spans_from(kept[start] for start in sorted(kept))
+        return spans_from(placed[at] for at in sorted(placed))
 
     def follow(self, trace: bytes, parent: bytes) -> _Key:
         """Make a span matter, and catch up on it and its ancestors if they were passed over. Gives the last of them."""
         while True:
-            self._awaited.put(key := trace + parent, True)
+            self._awaited.put(key := trace + _BETWEEN + parent, True)
             if not (parent := self._passed.pop(key) or b""):
                 return key
             self._pipeline.end(_link(key, parent))
 
 
+def _finder(request: Any) -> Callable[[int], tuple[Any, Any, Any]]:
+    """From a span's position in the request to its message, and those that hold it."""
+    scopes = [(group, scoped, scoped.spans) for group in request.resource_spans for scoped in group.scope_spans]
+    firsts = list(accumulate((len(spans) for _, _, spans in scopes), initial=0))
+
+    def find(at: int) -> tuple[Any, Any, Any]:
+        group, scoped, spans = scopes[which := bisect_right(firsts, at) - 1]
+        return group, scoped, spans[at - firsts[which]]
+
+    return find
+
+
 def _link(key: _Key, parent: bytes) -> Span:
     """A span that was passed over, as far as the counter needs it."""
     trace = int.from_bytes(key[:16])
-    return Span((trace, int.from_bytes(key[16:])), (trace, int.from_bytes(parent)), False, "", "", {}, {}, 0, 0, False)
+    return Span((trace, int.from_bytes(key[-8:])), (trace, int.from_bytes(parent)), False, "", "", {}, {}, 0, 0, False)
 
 
 def _any_of(keys: Iterable[bytes]) -> bytes:
