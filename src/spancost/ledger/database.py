@@ -118,6 +118,30 @@ class Database:
         with self._reading() as connection:
             return connection.scalar(sa.select(sa.func.count()).where(CALLS.c.start_ns >= since_ns)) or 0
 
+    def fields(self) -> Sequence[str]:
+        """Those that the ledger's format has."""
+        with self._reading():
+            return self._fields
+
+    def libpq_string(self) -> str:
+        """It has the password, so it is never shown."""
+        from psycopg.conninfo import make_conninfo
+
+        with self._reading() as connection:
+            driver: Any = connection.connection.driver_connection
+            return make_conninfo(driver.info.dsn, password=driver.info.password or None)
+
+    def digest(self, since_ns: int = 0, before_ns: int = 2**63 - 1) -> tuple[int, ...]:
+        """Of the rows written in a period: how many there are, their cost, and how many are doubted."""
+        with self._reading() as connection:
+            doubted = sa.func.count(sa.func.nullif(CALLS.c.doubts, "")) if "doubts" in self._fields else sa.literal(0)
+            written = CALLS.c.written_ns if since_ns else CALLS.c.written_ns + 0
+            query = sa.select(sa.func.count(), sa.func.sum(CALLS.c.cost_nanos), doubted)
+            return tuple(
+                int(each or 0)
+                for each in connection.execute(query.where(written >= since_ns, written < before_ns)).one()
+            )
+
     def read(self, since_ns: int = 0) -> Iterator[Row]:
         """In order of trace id and span id, without holding them all."""
         with self._reading() as connection:

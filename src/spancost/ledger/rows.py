@@ -83,7 +83,7 @@ def row_of(entry: Entry, system_characters: int | None) -> Row:
     # Whoever priced the span earlier may have found another definition.
     model = cost.model if cost.model and cost.model.name == cost.model_name else None
     rates = model.rates(span.start, usage.get("input", 0), call.service_tier) if model else None
-    project, agent, session, user, prompt, version = (_storable(owner.get(key, "")) for key in OWNER_KEYS.values())
+    project, agent, session, user, prompt, version = (storable(owner.get(key, "")) for key in OWNER_KEYS.values())
     return Row(
         *ids_of(span.key),
         min(max(span.start, 0), _LATEST_TIME),
@@ -94,12 +94,12 @@ def row_of(entry: Entry, system_characters: int | None) -> Row:
         user,
         prompt,
         version,
-        compact({key: value for key, value in owner.items() if key not in _OWN_KEYS}),
-        _storable(cost.provider),
-        _storable(cost.model_name),
-        _storable(next(iter(call.target.models), "")),
-        _storable(cost.tier),
-        _storable(call.service_tier),
+        attributes_text({key: value for key, value in owner.items() if key not in _OWN_KEYS}),
+        storable(cost.provider),
+        storable(cost.model_name),
+        storable(next(iter(call.target.models), "")),
+        storable(cost.tier),
+        storable(call.service_tier),
         cost.status,
         cost.source if cost.amount else "",
         cost.estimated,
@@ -113,11 +113,15 @@ def row_of(entry: Entry, system_characters: int | None) -> Row:
         saved_by_cache(usage, rates) if rates and cost.amount and entry.is_call else 0,
         model.context_window if model else None,
         system_characters,
-        _storable(call.response_id),
+        storable(call.response_id),
         (cost.model.place if cost.model else "") or call.target.place,
         compact([(step.model and step.model.name, step.usage) for step in cost.steps]) if cost.steps else "",
         doubts_text(entry),
     )
+
+
+def attributes_text(carried: Mapping[str, str]) -> str:
+    return compact({storable(key): storable(value) for key, value in carried.items()})
 
 
 def costs_text(amount: Amount) -> str:
@@ -147,7 +151,7 @@ def saved_by_cache(usage: Usage, rates: Rates) -> int:
     return amount_of(uncached, rates).total - amount_of(usage, rates).total
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """PostgreSQL takes no NUL, and no database takes half of a surrogate pair."""
     return (
         text
