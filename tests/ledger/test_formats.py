@@ -76,3 +76,9 @@ def test_a_role_that_may_not_migrate_goes_on_writing(old, caplog):
     cli("ledger", "migrate", old.replace("test@", "clerk@"), code=1)
     cli("ledger", "migrate", old)
     assert version(old) == "2"
+
+
+def test_half_a_surrogate_pair_that_format_1_stored_is_read(old):
+    run(old, r"""UPDATE spancost_calls SET attributes = '{"tenant":"cut \ud83d"}'""")
+    document = json.loads(cli("report", old, "--by", "tenant", "--format", "json").stdout)
+    assert [(line["name"], line["cost_usd"]) for line in document["breakdowns"]["tenant"]] == [("cut ?", 0.003)]

@@ -14,7 +14,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from spancost import ConfigError, attribute_to
-from spancost.report import groups
 from spancost.support.times import time_of
 from tests.recordings import EXACT, EXPECTED, FOLDER
 from tests.support import CALL_USD, App, agent, chat, cli, enrich, lines, otlp_request, otlp_span, python
@@ -218,15 +217,6 @@ def test_names_stay_text_in_the_terminal_and_in_spreadsheets(traces):
     assert sum(
         float(row["cost_usd"]) for row in csv.DictReader(io.StringIO(text)) if row["section"] == "user"
     ) == pytest.approx(3 * CALL_USD)
-
-
-def test_groups_are_exact_when_they_spill_to_disk(monkeypatch):
-    monkeypatch.setattr(groups, "IN_MEMORY", 7)
-    sums = groups.Groups()
-    for number in range(300):
-        sums.add("user", f"u{number % 30}", [number, 1, 0, 0, 0])
-    assert list(sums.largest_first("user", 2)) == [("u29", [1640, 10, 0, 0, 0]), ("u28", [1630, 10, 0, 0, 0])]
-    sums.close()
 
 
 def test_savings_are_the_same_calls_repriced_and_never_summed(traces):

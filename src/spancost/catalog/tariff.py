@@ -78,6 +78,11 @@ class Tariff:
             self._usual_tokens = -1
         self._usual = self._rates[tuple(each.index for each in standard if each.holds(now, 0))]
 
+    @property
+    def conditions(self) -> list[_Condition]:
+        """Those of all its rules."""
+        return [each for of_tier in self._conditions.values() for each in of_tier]
+
     def rates(self, time: int, input_tokens: int, tier: str) -> Rates:
         if not tier and self._usual_from <= time < self._usual_before and input_tokens <= self._usual_tokens:
             return self._usual

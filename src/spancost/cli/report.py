@@ -3,8 +3,8 @@
 import os
 import sys
 from contextlib import ExitStack, closing, redirect_stdout
-from datetime import datetime
 from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,10 +14,9 @@ from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, fi
 from spancost.cli.sources import expand
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
 from spancost.report import tables
-from spancost.report.query import BUILT_IN_KEYS, Query, filters_of, keys_of
+from spancost.report.query import BUILT_IN_KEYS, filters_of, keys_of, query_for
 from spancost.support.display import Table
 from spancost.support.errors import ConfigError, require
-from spancost.support.times import time_of, zone_of
 from spancost.types import NANOS_PER_USD
 
 if TYPE_CHECKING:
@@ -75,10 +74,12 @@ def report(
     estimate_usage: EstimateUsage = None,
 ) -> None:
     """Show where the money went."""
-    from spancost.report.slips import Slips
-    from spancost.report.sources import read_rows
-    from spancost.report.spool import Spool
+    from spancost.report.alternatives import Alternatives
+    from spancost.report.loading import Sources, load
+    from spancost.report.selection import Selection
+    from spancost.report.slips import slips
     from spancost.report.summary import Summary
+    from spancost.report.timeline import earliest_ns
 
     sources = expand(sources)
     form = _format_for(output, form)
@@ -90,24 +91,28 @@ def report(
         and any(os.path.exists(each) and os.path.samefile(each, output) for each in sources)
     ):
         raise ConfigError(f"--output: {output} is one of the sources")
-    query = _period(timezone, since, until)
+    query = query_for(timezone, since, until)
     query.by = list(dict.fromkeys(keys_of(each) for each in by or (["project"] if form is Format.CSV else ())))
     query.where, query.min_nanos, query.top = filters_of(where or ()), round(min_cost * NANOS_PER_USD), top
     query.compare, query.budget, query.is_budget_monthly = compare or (), budget, budget_period is BudgetPeriod.MONTH
 
     carried = [*(carry or [os.environ.get("SPANCOST_CARRY", "")]), *query.carried_keys]
-    pipeline = file_pipeline(
-        prices=prices, backends=(), carry=carried, merge_duplicates=merge_duplicates, estimate_usage=estimate_usage
+    new_pipeline = partial(
+        file_pipeline,
+        prices=prices,
+        backends=(),
+        carry=carried,
+        merge_duplicates=merge_duplicates,
+        estimate_usage=estimate_usage,
     )
-    warnings: list[str] = []
-    slips = Slips(query)
-    with closing(pipeline), closing(Summary(query, pipeline.prices.catalog)) as summary, ExitStack() as stack:
+    with ExitStack() as stack:
+        live = stack.enter_context(closing(new_pipeline())).prices
+        alternatives = Alternatives(live.catalog, query.compare)
         with progress_bar() as progress:
-            rows = read_rows(
-                sources, spool := Spool(pipeline, reprice), summary.timeline.earliest_ns, warnings, progress
-            )
-            summary.add_all(slips.watch(rows) if query.where or query.carried_keys else rows)
-        warnings += slips.warnings(spool.keys)
+            engine, warnings, span_keys = load(Sources(sources, new_pipeline, reprice), earliest_ns(query), progress)
+        selection = Selection(stack.enter_context(closing(engine)), query)
+        warnings += slips(selection, span_keys)
+        summary = Summary(selection, alternatives)
         document = summary.document(warnings, with_breakdowns=form is not Format.CSV)
         for warning in warnings:
             complain(f"warning: {warning}")
@@ -130,21 +135,6 @@ def _format_for(output: str | None, asked: Format | None) -> Format:
         content = "plain text" if form is Format.TABLE else form.name
         complain(f"warning: {output} gets {content}, whatever its name. Use .html, .json, .txt, or .csv for Excel.")
     return form
-
-
-def _period(timezone: str, since: str | None, until: str | None) -> Query:
-    try:
-        zone = zone_of(timezone)
-    except ValueError as error:
-        raise ConfigError(f"--timezone: {error}") from None
-    query = Query(zone, now := datetime.now(zone))
-    query.since = time_of(since, "--since", now).astimezone(zone) if since else None
-    query.until = time_of(until, "--until", now, is_end=True).astimezone(zone) if until else None
-    if query.since and query.until and query.since >= query.until:
-        raise ConfigError(
-            f"--since ({query.since:%Y-%m-%d %H:%M}) is not before --until ({query.until:%Y-%m-%d %H:%M})"
-        )
-    return query
 
 
 def _write(form: Format, summary: "Summary", document: dict[str, Any], title: str) -> None:

@@ -2,40 +2,40 @@
 
 from collections.abc import Iterable, Iterator
 
-from spancost.ledger.rows import Row
-from spancost.report.query import BUILT_IN_KEYS, NONE, Query, carried
+from spancost.ledger.facts import USUAL_TYPES
+from spancost.report.query import BUILT_IN_KEYS, NONE, TOKEN_TYPE
+from spancost.report.selection import Selection
 from spancost.support import typed_values
 
 _MAX_KNOWN = 2000
 
 
-class Slips:
-    def __init__(self, query: Query) -> None:
-        self._query = query
-        self._values: dict[str, set[str]] = {key: set() for key in query.where}
-        self._attributes: set[str] = set()
-        self._has_rows = False
+def slips(selection: Selection, span_keys: Iterable[str]) -> Iterator[str]:
+    """`span_keys` are those of the files' spans, any of which could have been asked for."""
+    query, engine = selection.query, selection.engine
 
-    def watch(self, rows: Iterable[Row]) -> Iterator[Row]:
-        readers = {key: self._query.filter_values(key) for key in self._values}
-        for row in rows:
-            self._has_rows = True
-            if row.attributes != "{}" and len(self._attributes) < _MAX_KNOWN:
-                self._attributes.update(carried[row.attributes])
-            for key, seen in self._values.items():
-                values = readers[key](row)
-                seen.update(values if len(seen) < _MAX_KNOWN else set(self._query.where[key]).intersection(values))
-            yield row
+    def has(test: str) -> bool:
+        return bool(list(selection.rows(f"SELECT 1 FROM {engine.calls} WHERE {test} LIMIT 1")))
 
-    def warnings(self, span_keys: Iterable[str]) -> Iterator[str]:
-        """`span_keys` are those of the files' spans, any of which could have been asked for."""
-        query, known = self._query, {*BUILT_IN_KEYS, *self._attributes, *span_keys}
-        missing = [key for key in query.carried_keys if key not in self._attributes and self._has_rows]
-        for key in missing:
-            near = typed_values.suggestion(key, known - {key}) or ". A ledger has only those that were carried."
-            yield f"{'--where' if key in query.where else '--by'}: no call has an attribute {key!r}{near}"
-        for key, seen in self._values.items():
-            for value in query.where[key]:
-                if self._has_rows and key not in missing and value not in (*seen, NONE):
-                    near = typed_values.suggestion(value, sorted(seen - {""}))
-                    yield f"--where: no call has the {key} {value!r}{near}"
+    def distinct(value: str) -> set[str]:
+        return {each for (each,) in selection.rows(f"SELECT DISTINCT {value} FROM {engine.calls} LIMIT {_MAX_KNOWN}")}
+
+    def keys_in(column: str) -> set[str]:
+        return distinct(engine.each_of(f"JSONExtractKeys({column})"))
+
+    if not (query.where or query.carried_keys) or not has("1 = 1"):
+        return
+    missing = [key for key in query.carried_keys if not has(f"JSONHas(attributes, {selection.bind(key)})")]
+    for key in missing:
+        known = {*BUILT_IN_KEYS, *keys_in("attributes"), *span_keys} - {key}
+        near = typed_values.suggestion(key, known) or ". A ledger has only those that were carried."
+        yield f"{'--where' if key in query.where else '--by'}: no call has an attribute {key!r}{near}"
+    for key, values in query.where.items():
+        for value in values:
+            if key not in missing and value != NONE and not has(selection.test(key, [value])):
+                if key == TOKEN_TYPE:
+                    seen = {*USUAL_TYPES, *keys_in("tokens"), *keys_in("costs")}
+                else:
+                    seen = {name for each in selection.values_of(key) for name in distinct(each)}
+                near = typed_values.suggestion(value, sorted(seen - {"", value}))
+                yield f"--where: no call has the {key} {value!r}{near}"

@@ -2,68 +2,74 @@
 
 from collections import defaultdict
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from spancost.ledger.rows import Row
 from spancost.report import forecast
-from spancost.report.groups import CALLS, INPUT, NANOS, OUTPUT, UNPRICED, Sums, add_to
-from spancost.report.query import KEYS, NONE, Query
+from spancost.report.query import NONE, Query, nanos_of
+from spancost.report.selection import Selection
+from spancost.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
 from spancost.support.times import Period, bounds
 from spancost.types import NANOS_PER_USD
 
 HISTORY = timedelta(days=2 * forecast.HISTORY_DAYS + 2)
 _SLOT = 900 * 10**9  # every time zone's hours begin on a quarter of an hour
-_MAX_SLOTS, _MAX_CULPRITS = 200_000, 100_000
+_MAX_CULPRITS = 100_000
+_EPOCH = date(1970, 1, 1)
 _DAY = timedelta(days=1)
 _QUIET_DAYS = 14
 
 
-def nanos_of(moment: datetime) -> int:
-    return round(moment.timestamp() * 10**6) * 1000
+def earliest_ns(query: Query) -> int:
+    """A report needs no row from before this."""
+    if not (query.since and query.is_budget_monthly):
+        return 0
+    return max(nanos_of(min(_start_before(query, query.since), _as_of(query) - HISTORY)), 0)
+
+
+def _as_of(query: Query) -> datetime:
+    return min(query.until or query.now, query.now).astimezone(query.zone)
+
+
+def _start_before(query: Query, since: datetime) -> datetime:
+    return since - ((query.until or query.now).astimezone(UTC) - since.astimezone(UTC))
 
 
 class Timeline:
-    def __init__(self, query: Query) -> None:
-        self._query = query
-        self.as_of = min(query.until or query.now, query.now).astimezone(query.zone)
+    def __init__(self, selection: Selection) -> None:
+        self._selection, self._query = selection, (query := selection.query)
+        self.as_of = _as_of(query)
         self._as_of_ns, self._history_ns = nanos_of(self.as_of), nanos_of(self.as_of - HISTORY)
-        self._shown: dict[int, Sums] = {}
-        self._history: dict[int, tuple[date, list[int]]] = {}
-        self._culprits: dict[tuple[str, str], dict[date, int]] = {}
-        self._culprit_days = self._all_time = 0
-        self._has_older = False
-        self.previous: Sums = [0] * 5
-        self.earliest_ns = 0  # rows before this are not needed
-        if query.since:
-            self._before = query.since - ((query.until or query.now).astimezone(UTC) - query.since.astimezone(UTC))
-            self._before_ns, self._since_ns = nanos_of(self._before), nanos_of(query.since)
-            if query.is_budget_monthly:
-                self.earliest_ns = max(min(self._before_ns, self._history_ns), 0)
+        slots = f"SELECT intDiv(start_ns, {_SLOT}) AS slot, {SUMS} FROM {selection.shown} GROUP BY slot"
+        self._shown = {slot: numbers(sums) for slot, *sums in selection.rows(slots)}
+        older = selection.between(earliest_ns(query), self._history_ns)
+        older_rows, self._older_nanos = selection.totals(f"SELECT count(*), sum(nanos) FROM {older}")
+        self._has_older = older_rows > 0
 
-    def add(self, row: Row, sums: Sums, is_shown: bool) -> None:
-        slot = row.start_ns // _SLOT
-        if is_shown:
-            if slot not in self._shown and len(self._shown) >= _MAX_SLOTS:
-                slot -= slot % (96 * 7)
-            add_to(self._shown.get(slot) or self._shown.setdefault(slot, [0] * 5), sums)
-        elif self._query.since and self._before_ns <= row.start_ns < self._since_ns:
-            add_to(self.previous, sums)
-        if row.start_ns >= self._as_of_ns:
-            return
-        self._all_time += sums[NANOS]
-        if row.start_ns < self._history_ns:
-            self._has_older = True
-            return
-        if (known := self._history.get(row.start_ns // _SLOT)) is None:
-            known = self._history[row.start_ns // _SLOT] = (self._query.time_of(row.start_ns).date(), [0])
-        day, spent = known
-        spent[0] += sums[NANOS]
-        if sums[NANOS] and self._culprit_days < _MAX_CULPRITS:
-            for key in ("model", "project"):
-                days = self._culprits.setdefault((key, KEYS[key](row)), {})
-                self._culprit_days += day not in days
-                days[day] = days.get(day, 0) + sums[NANOS]
+    def periods(self) -> tuple[datetime, datetime, datetime] | None:
+        """The edges of two: the period asked for, or else the data's last week or day, and the one before it."""
+        query = self._query
+        if query.since:
+            return _start_before(query, query.since), query.since, query.until or query.now
+        extent = max(self._shown, default=0) - min(self._shown, default=0) + 1
+        if (length := next((slots for slots in (96 * 7, 96) if extent >= 2 * slots), None)) is None:
+            return None
+        before, middle, end = (query.time_of((max(self._shown) + 1 - length * back) * _SLOT) for back in (2, 1, 0))
+        return before, middle, end
+
+    def compared(self) -> tuple[str, str] | None:
+        """The calls of those two periods."""
+        if (edges := self.periods()) is None:
+            return None
+        selection, before, middle = self._selection, nanos_of(edges[0]), nanos_of(edges[1])
+        return selection.between(before, middle), selection.between(middle, selection.until_ns)
+
+    def _by_day(self, name: str) -> list[tuple[str, date, int]]:
+        recent, day = self._selection.between(self._history_ns, self._as_of_ns), self._selection.day
+        sql = f"SELECT {name} AS label, {day} AS days, sum(nanos) FROM {recent} GROUP BY label, days"
+        rows = self._selection.rows(f"{sql} ORDER BY sum(nanos) DESC, label, days LIMIT {_MAX_CULPRITS}")
+        return [(label, _EPOCH + _DAY * days, int(nanos)) for label, days, nanos in rows]
 
     def series(self) -> dict[str, Any]:
         if not self._shown:
@@ -83,21 +89,10 @@ class Timeline:
         ]
         return {"step": step, "points": points}
 
-    def comparison(self, total: Sums) -> dict[str, Any] | None:
-        """The period asked for, or else the data's last week or day, against the one before it."""
-        query = self._query
-        if query.since:
-            edges, periods = [self._before, query.since, query.until or query.now], [self.previous, total]
-        else:
-            extent = max(self._shown, default=0) - min(self._shown, default=0) + 1
-            length = next((slots for slots in (96 * 7, 96) if extent >= 2 * slots), None)
-            if length is None:
-                return None
-            slots = [max(self._shown) + 1 - length * back for back in (2, 1, 0)]
-            edges, periods = [query.time_of(slot * _SLOT) for slot in slots], [[0] * 5, [0] * 5]
-            for slot, sums in self._shown.items():
-                if slot >= slots[0]:
-                    add_to(periods[slot >= slots[1]], sums)
+    def comparison(self) -> dict[str, Any] | None:
+        if (edges := self.periods()) is None:
+            return None
+        periods = [self._selection.totals(f"SELECT {SUMS} FROM {each}") for each in self.compared() or ()]
         before, now = (
             {"from": start.isoformat(timespec="seconds"), "to": end.isoformat(timespec="seconds"), **amounts(sums)}
             for (start, end), sums in zip(pairwise(edges), periods, strict=True)
@@ -110,9 +105,7 @@ class Timeline:
 
     def outlook(self) -> dict[str, Any]:
         today = self.as_of.date()
-        daily: dict[date, float] = defaultdict(float)
-        for day, (nanos,) in self._history.values():
-            daily[day] += nanos / NANOS_PER_USD
+        daily = {day: nanos / NANOS_PER_USD for _, day, nanos in sorted(self._by_day("''"))}
         # At midnight sharp, as when --until is a month's last day, the month is the one that just ended.
         month = (self.as_of - timedelta(microseconds=1)).date().replace(day=1)
         spent = sum(usd for day, usd in daily.items() if day >= month)
@@ -144,23 +137,37 @@ class Timeline:
             "coverage": forecast.COVERAGE,
             **{f"{name}_usd": round(spent + usd, 6) for name, usd in whole._asdict().items()},
             "path": _path(model, daily, month, rest, spent),
-            "budget": self._run_out(model, rest, ahead, spent),
+            "budget": self._run_out(model, rest, ahead, spent, sum(daily.values())),
             "unusual_days": [self._explain(each) for each in outliers if each.day >= since][-10:],
         }
 
     def _run_out(
-        self, model: forecast.Forecaster, rest: list[tuple[date, float]], ahead: list[tuple[date, float]], spent: float
+        self,
+        model: forecast.Forecaster,
+        rest: list[tuple[date, float]],
+        ahead: list[tuple[date, float]],
+        spent: float,
+        recent: float,
     ) -> dict[str, Any] | None:
         limit, is_monthly = self._query.budget, self._query.is_budget_monthly
         if limit is None:
             return None
-        days, spent = (rest, spent) if is_monthly else (ahead, self._all_time / NANOS_PER_USD)
+        days, spent = (rest, spent) if is_monthly else (ahead, self._older_nanos / NANOS_PER_USD + recent)
         totals = [(day, model.project(days[: at + 1])) for at, (day, _) in enumerate(days)]
         dates = {
             name: next((day.isoformat() for day, total in totals if spent + getattr(total, part) >= limit), None)
             for name, part in (("runs_out", "expected"), ("earliest", "high"), ("latest", "low"))
         }
         return {"limit_usd": limit, "period": "month" if is_monthly else "all", "is_spent": spent >= limit, **dates}
+
+    @cached_property
+    def _culprits(self) -> dict[tuple[str, str], dict[date, int]]:
+        culprits: dict[tuple[str, str], dict[date, int]] = defaultdict(dict)
+        for key in ("model", "project"):
+            for name, day, nanos in self._by_day(self._selection.key(key)):
+                if nanos:
+                    culprits[key, name][day] = nanos
+        return culprits
 
     def _explain(self, outlier: forecast.Outlier) -> dict[str, Any]:
         """Name the model and the project that moved most against their week before."""

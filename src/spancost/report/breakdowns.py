@@ -1,0 +1,87 @@
+"""Sums by a key. Each breakdown adds up to the total."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from spancost.ledger.facts import USUAL_TYPES
+from spancost.report.query import KEYS, NONE, TOKEN_TYPE
+from spancost.report.selection import OUTPUT_TYPES, USUAL_TOKENS, Selection
+from spancost.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
+from spancost.types import NANOS_PER_USD
+
+OTHERS = "(others)"
+_MAX_FOUND_KEYS = 8
+
+
+def keys_to_show(selection: Selection) -> list[str]:
+    """Those asked for, or else the usual ones and the first few carried attributes."""
+    if selection.query.by:
+        return list(selection.query.by)
+    usual = [*KEYS, TOKEN_TYPE]
+    key = selection.engine.each_of("JSONExtractKeys(attributes)")
+    carrying = f"SELECT {key} AS label, trace_id FROM {selection.shown} WHERE attributes != '{{}}'"
+    most = len(usual) + _MAX_FOUND_KEYS
+    sql = f"SELECT label FROM ({carrying}) GROUP BY label ORDER BY min(trace_id), label LIMIT {most}"
+    return usual + [name for (name,) in selection.rows(sql) if name not in usual][:_MAX_FOUND_KEYS]
+
+
+def largest_first(selection: Selection, name: str, calls: str, most: int = 0) -> Iterator[tuple[str, Sums]]:
+    """By an expression over a relation, without the calls for which it is empty."""
+    sql = f"SELECT {name} AS label, {SUMS} FROM {calls} WHERE {name} != '' GROUP BY label"
+    limit = f" LIMIT {min(most, 2**31)}" * bool(most)
+    for label, *sums in selection.rows(f"{sql} ORDER BY sum(nanos) DESC, sum(calls) DESC, label{limit}"):
+        yield label, numbers(sums)
+
+
+def lines(selection: Selection, key: str, total: Sums, most: int = 0) -> Iterator[tuple[str, Sums]]:
+    """With lines for the names past `most`, and for calls that have none."""
+    if key == TOKEN_TYPE:
+        yield from by_type(selection, selection.shown)
+        return
+    is_asked = key in selection.query.by or key in KEYS
+    name, rest, has_more = selection.key(key) if is_asked else selection.attribute(key), total.copy(), False
+    for number, (label, sums) in enumerate(largest_first(selection, name, selection.shown, most and most + 1)):
+        if not (has_more := bool(most) and number == most):
+            add_to(rest, sums, -1)
+            yield label, sums
+    if has_more:
+        unnamed = selection.totals(f"SELECT {SUMS} FROM {selection.shown} WHERE {name} = ''")
+        add_to(rest, unnamed, -1)
+        yield OTHERS, rest
+        rest = unnamed
+    if any(rest):
+        yield NONE, rest
+
+
+def by_type(selection: Selection, calls: str) -> list[tuple[str, Sums]]:
+    """A call is in several of these lines, so they count no calls."""
+    found: dict[str, Sums] = {}
+
+    def add(kind: str, nanos: int, tokens: int, gaps: int) -> None:
+        if not selection.types or kind in selection.types:
+            is_output = kind.startswith(OUTPUT_TYPES)
+            add_to(found.setdefault(kind, [0] * 5), (nanos, 0, gaps, tokens * (not is_output), tokens * is_output))
+
+    sums = (f"sum(cost_{kind}), sum({count}), sum(if({count} > 0, gaps, 0))" for kind, count in USUAL_TOKENS.items())
+    usual = selection.totals(f"SELECT {', '.join(sums)} FROM {calls} WHERE is_usual = 1")
+    for at, kind in enumerate(USUAL_TYPES):
+        if any(of_kind := usual[3 * at : 3 * at + 3]):
+            add(kind, *of_kind)
+    sql = f"SELECT costs, tokens, count(*), sum(gaps) FROM {calls} WHERE is_usual = 0 GROUP BY costs, tokens"
+    for *texts, times, gaps in selection.rows(sql):
+        costs, tokens = map(json.loads, texts)
+        for kind in costs.keys() | tokens.keys():
+            add(kind, times * costs.get(kind, 0), times * tokens.get(kind, 0), int(gaps))
+    return sorted(found.items(), key=lambda line: (-line[1][NANOS], line[0]))
+
+
+def amounts(sums: Sums, key: str = "") -> dict[str, Any]:
+    calls = {} if key == TOKEN_TYPE else {"calls": sums[CALLS]}
+    return {
+        "cost_usd": sums[NANOS] / NANOS_PER_USD,
+        **calls,
+        "unpriced_calls": sums[UNPRICED],
+        "input_tokens": sums[INPUT],
+        "output_tokens": sums[OUTPUT],
+    }

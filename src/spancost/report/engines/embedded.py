@@ -1,0 +1,156 @@
+"""DuckDB, in this process, with a copy of the rows in a temporary file. It downloads nothing."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, get_type_hints
+
+import duckdb
+
+from spancost.ledger.facts import USUAL_PARTS, USUAL_TYPES, Facts, facts_of, tokens_text
+from spancost.ledger.rows import Row, attributes_text
+from spancost.support.errors import ConfigError
+
+_SETTINGS: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "preserve_insertion_order": False,
+    "memory_limit": "600MB",  # beyond it, sums go through the disk
+    "threads": min(os.cpu_count() or 1, 4),  # each needs its share of that
+}
+_POINTER = "'/' || replace(replace(key, '~', '~0'), '/', '~1')"
+_MACROS = (
+    "intDiv(a, b) AS a // b",
+    "cityHash64(text) AS hash(text)",
+    f"JSONExtractString(text, key) AS coalesce(json_extract_string(text, {_POINTER}), '')",
+    f"JSONExtractInt(text, key) AS coalesce(json_extract(text, {_POINTER})::BIGINT, 0)",
+    f"JSONHas(text, key) AS json_exists(text, {_POINTER})",
+    "JSONExtractKeys(text) AS json_keys(text)",
+)
+_COLUMNS = {
+    name: "VARCHAR" if kind is str else "BIGINT"
+    for name, kind in (get_type_hints(Row) | get_type_hints(Facts) | {"written_ns": int}).items()
+}
+_FETCHED = 5000
+
+
+@contextmanager
+def _in_words() -> Iterator[None]:
+    """Such as a full disk, or a ledger's row that someone else wrote."""
+    try:
+        yield
+    except duckdb.Error as error:
+        raise ConfigError(f"the calls cannot be summed: {str(error).splitlines()[0][:300]}") from None
+
+
+class Embedded:
+    calls = "calls"
+
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="spancost-")
+        self._database = duckdb.connect(os.path.join(self._folder.name, "calls.duckdb"), config=_SETTINGS)
+        self._database.execute("SET enable_progress_bar = false")
+        for macro in _MACROS:
+            self._database.execute(f"CREATE MACRO {macro}")
+        self._database.execute(f"CREATE TABLE calls ({_declared(_COLUMNS)})")
+
+    @_in_words()
+    def add_rows(self, rows: Iterable[Row]) -> None:
+        lines = (dict(zip(_COLUMNS, (*row, *facts_of(row), 0), strict=True)) for row in rows)
+        self._with_lines("INSERT INTO calls SELECT * FROM {}", _COLUMNS, lines)
+
+    @_in_words()
+    def add_stream(self, stream: object, replaces_from_ns: int | None = None) -> None:
+        """Arrow with a row's fields and `written_ns`. SQL gives the facts, which is quicker than `facts_of`."""
+        database = self._database
+        database.register("stream", stream)
+        database.begin()
+        try:
+            if replaces_from_ns is not None:
+                database.execute("DELETE FROM calls WHERE written_ns >= ?", [replaces_from_ns])
+            database.execute(_FROM_STREAM)
+            self._derive("tokens", "usage", tokens_text, where="tokens = ''")
+            # The first release stored halves of surrogate pairs, which DuckDB does not take for JSON.
+            is_broken = r"contains(attributes, '\ud') AND NOT json_valid(attributes)"
+            self._derive("attributes", "attributes", lambda text: attributes_text(json.loads(text)), is_broken)
+            database.commit()
+        except BaseException:
+            database.rollback()
+            raise
+        finally:
+            database.unregister("stream")
+
+    def rows(self, sql: str, values: Mapping[str, str]) -> Iterator[Sequence[Any]]:
+        """One query at a time: the next one ends this one."""
+        with _in_words():
+            result = self._database.execute(sql, {name: values[name] for name in re.findall(r"\$(\w+)", sql)})
+            while some := result.fetchmany(_FETCHED):
+                yield from some
+
+    def each_of(self, array: str) -> str:
+        return f"unnest({array})"
+
+    def quantile(self, share: float, number: str) -> str:
+        return f"quantile_cont({number}, {share})"
+
+    def day_text(self, days: str, form: str) -> str:
+        return f"strftime(DATE '1970-01-01' + ({days})::INTEGER, '{form}')"
+
+    def table_of(self, columns: Sequence[str], rows: Sequence[Sequence[int]]) -> str:
+        listed = ", ".join(f"({', '.join(map(str, row))})" for row in rows)
+        typed = ", ".join(f"col{at}::BIGINT AS {name}" for at, name in enumerate(columns))
+        return f"(SELECT {typed} FROM (VALUES {listed}))"
+
+    def close(self) -> None:
+        self._database.close()
+        self._folder.cleanup()
+
+    def _derive(self, column: str, source: str, derive: Callable[[str], str], where: str) -> None:
+        found = self.rows(f"SELECT DISTINCT {source} FROM calls WHERE {where}", {})
+        self._with_lines(
+            f"UPDATE calls SET {column} = derived FROM {{}} WHERE {where} AND {source} = original",
+            {"original": "VARCHAR", "derived": "VARCHAR"},
+            ({"original": text, "derived": derive(text)} for (text,) in found),
+        )
+
+    def _with_lines(self, sql: str, columns: Mapping[str, str], lines: Iterable[Mapping[str, Any]]) -> None:
+        """Python's values go in through a file, since binding them takes a hundred times as long."""
+        with open(path := os.path.join(self._folder.name, "lines.json"), "w", encoding="ascii") as file:
+            file.writelines(f"{json.dumps(line)}\n" for line in lines)
+        if os.path.getsize(path):
+            self._database.execute(
+                sql.format(f"read_json(?, format = 'newline_delimited', columns = {columns})"), [path]
+            )
+        os.remove(path)
+
+
+def _declared(columns: Mapping[str, str]) -> str:
+    return ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
+
+
+def _from_stream() -> str:
+    def parsed(column: str, names: Sequence[str]) -> str:
+        return f"json_transform({column}::VARCHAR, '{json.dumps(dict.fromkeys(names, 'BIGINT'))}')"
+
+    def has_only(column: str, names: Sequence[str], number: str) -> str:
+        return f"""regexp_full_match({column}::VARCHAR, '[{{](?:"(?:{"|".join(names)})":{number},?)*[}}]')"""
+
+    fields = ", ".join(f'"{name}"' for name in Row._fields)
+    numbers = [f"counts.{name}" for name in USUAL_PARTS] + [f"amounts.{kind}" for kind in USUAL_TYPES]
+    return f"""
+        INSERT INTO calls
+        SELECT {fields}, is_usual, {", ".join(f"coalesce({each}, 0)" for each in numbers)},
+            if(is_usual, '{{}}', ''), written_ns
+        FROM (
+            SELECT *, {parsed("usage", USUAL_PARTS)} AS counts, {parsed("costs", USUAL_TYPES)} AS amounts,
+                {has_only("usage", ("input", "output", *USUAL_PARTS), "[0-9]{1,9}")}
+                AND {has_only("costs", USUAL_TYPES, "[1-9][0-9]*")} AS is_usual
+            FROM stream
+        )"""
+
+
+_FROM_STREAM = _from_stream()
