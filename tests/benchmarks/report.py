@@ -1,58 +1,98 @@
-"""The report over 100,000 and a million ledger rows, with as many sessions as traces."""
+"""The report over a million and ten million SQLite rows, with a session for each trace of five calls."""
 
 import os
 import random
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 
+from spancost.catalog.live import LivePrices
 from spancost.ledger.database import Database
+from spancost.ledger.rows import Row
+from spancost.report.alternatives import Alternatives
+from spancost.report.loading import Sources, load
+from spancost.report.query import Query
+from spancost.report.selection import Selection
+from spancost.report.summary import Summary
 from tests.benchmarks.measure import llm_attributes, show
 from tests.support import App
 
+FILTERS = ({"model": ["openai/gpt-5"]}, {"agent": ["a3"]}, {"user": ["u17"]}, {"token_type": ["output"]})
 
-def sample_rows(folder):
-    app = App(ledger=f"{folder}/sample.db")
+
+def fill(path, size):
+    """A thousand real rows, repeated with other ids, times and owners."""
+    app = App(ledger=f"{path}.samples")
     for _ in range(1000):
         app.call_now(llm_attributes())
     app.provider.shutdown()
-    return list(Database(f"{folder}/sample.db").read())
+    Database(path).prepare()
+    now, chance = time.time_ns(), random.Random(3)
+    own = {
+        "trace_id": "printf('%032x', at / 5)",
+        "span_id": "printf('%016x', at)",
+        "start_ns": f"{now} - draw(30 * 86400) * 1000000000",
+        "session": "'s' || (at / 5)",
+        "user": "'u' || draw(5000)",
+        "agent": "'a' || (at % 12)",
+        "prompt": "'p' || (at % 40)",
+        "response_id": "printf('chatcmpl-%024x', at)",
+    }
+    with closing(sqlite3.connect(path)) as database, database:
+        database.create_function("draw", 1, chance.randrange)
+        database.executescript(
+            f"""
+            PRAGMA journal_mode = OFF; PRAGMA cache_size = -1000000; ATTACH '{path}.samples' AS given;
+            CREATE TEMP TABLE samples AS SELECT * FROM given.spancost_calls;
+            WITH RECURSIVE numbers(at) AS (SELECT 0 UNION ALL SELECT at + 1 FROM numbers LIMIT {size})
+            INSERT INTO main.spancost_calls SELECT {", ".join(own.get(name, name) for name in Row._fields)}, '', at
+            FROM numbers CROSS JOIN samples ON samples.rowid = at % 1000 + 1;
+            PRAGMA main.journal_mode = WAL;"""
+        )
 
 
-def fill(path, samples, size):
-    database, chance, now = Database(path), random.Random(3), time.time_ns()
-    for first in range(0, size, 20_000):
-        rows = [
-            samples[at % len(samples)]._replace(
-                trace_id=f"{at // 5:032x}",
-                span_id=f"{at:016x}",
-                start_ns=now - chance.randrange(30 * 86_400 * 10**9),
-                session=f"s{at // 5}",
-                user=f"u{chance.randrange(5000)}",
-                agent=f"a{at % 12}",
-                prompt=f"p{at % 40}",
-            )
-            for at in range(first, first + 20_000)
-        ]
-        database.write([(row, "") for row in rows])
+def seconds(work, *arguments):
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began
+
+
+def fetch(path):
+    with closing(sqlite3.connect(path)) as database:
+        cursor = database.execute("SELECT * FROM spancost_calls")
+        while cursor.fetchmany(2000):
+            pass
 
 
 def report(path):
-    """Its CPU seconds, and its peak memory as it reads that itself: a child's rusage starts from its parent's."""
+    """From start to exit. It reads its own peak memory, since a child's rusage starts from its parent's."""
     program = (
-        "import atexit, sys, time; from tests.benchmarks.measure import memory_mb; from spancost.cli import main;"
-        "atexit.register(lambda: print(time.process_time(), memory_mb(field='VmHWM'))); main()"
+        "import atexit; from tests.benchmarks.measure import memory_mb; from spancost.cli import main;"
+        "atexit.register(lambda: print(memory_mb(field='VmHWM'))); main()"
     )
     command = [sys.executable, "-c", program, "report", path, "--format", "html", "--output", os.devnull]
-    return map(float, subprocess.check_output(command).split())
+    began = time.perf_counter()
+    memory = float(subprocess.check_output(command))
+    return time.perf_counter() - began, memory
 
 
 def run(folder):
-    samples, seconds = sample_rows(folder), []
-    for size in (100_000, 1_000_000):
-        fill(path := f"{folder}/{size}.db", samples, size)
-        taken, memory = report(path)
-        show(f"{size:,} rows", taken, "s")
-        seconds.append(taken)
-    show("a million rows against 100,000", seconds[1] / seconds[0], "x", at_most=12)
-    show("peak memory over a million rows", memory, "MB", at_most=300)
+    fill(path := f"{folder}/million.db", 10**6)
+    fetched, (whole, memory) = min(seconds(fetch, path) for _ in range(2)), min(report(path) for _ in range(2))
+    show("sqlite3 fetches a million rows", fetched, "s")
+    show("the whole report against that", whole / fetched, "x", at_most=3)
+    show("its peak memory", memory, "MB")
+    alternatives = Alternatives(LivePrices(None).catalog, ())
+    with closing(load(Sources([path], None)).engine) as engine:
+
+        def filtered(where):
+            Summary(Selection(engine, Query(where=where)), alternatives).document([])
+
+        for where in FILTERS:
+            show(f"the report again, by {min(where)}", seconds(filtered, where) / fetched, "x", at_most=0.3)
+    fill(path := f"{folder}/ten.db", 10**7)
+    larger, memory = report(path)
+    show("ten million rows against one", larger / whole, "x", at_most=12)
+    show("their peak memory", memory, "MB", at_most=1000)
