@@ -5,7 +5,7 @@ import pytest
 from spancost.catalog import live
 from spancost.catalog.index import Index
 from spancost.support import logs
-from tests.databases import closed_ledgers, ledger, postgres  # noqa: F401 (fixtures)
+from tests.databases import clickhouse, clickhouse_server, closed_ledgers, ledger, postgres  # noqa: F401 (fixtures)
 
 try:
     from hypothesis import HealthCheck, settings

@@ -67,3 +67,17 @@ def closed_ledgers():
     yield
     for each in list(getattr(sys.modules.get("spancost.ledger.writer"), "_open", ())):
         each.close()
+
+
+@pytest.fixture(scope="session")
+def clickhouse_server(tmp_path_factory):
+    pytest.importorskip("chdb")
+    from tests.clickhouse import serving
+
+    with serving(tmp_path_factory.mktemp("clickhouse")) as server:
+        yield server
+
+
+@pytest.fixture
+def clickhouse(clickhouse_server):
+    return clickhouse_server.new_database(f"costs{next(_databases)}")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import grpc
 
-from spancost.ledger.database import opened
+from spancost.ledger.opening import opened
 from spancost.otlp.proto_codec import from_json
 from spancost.relay.protocol import JSON, PROTOBUF, TRACES
 from tests.support import chat, eventually, otlp_request, otlp_span

@@ -117,3 +117,10 @@ def test_no_row_is_dropped_unless_the_ledger_is_down_and_full(tmp_path, monkeypa
         assert (ledger.waiting, ledger.dropped) == (BATCH, 0)
         count(200, True)
         assert (ledger.waiting, ledger.dropped) == (BATCH, BATCH)
+
+
+def test_with_clickhouse_a_batch_that_two_relays_took_counts_once(clickhouse):
+    for _ in range(2):
+        with relay("--ledger", clickhouse) as running:
+            assert running.post(encoded(batch(1))).status == 200
+    assert [row.cost_nanos for row in rows_in(clickhouse)] == [3_500_000] * BATCH

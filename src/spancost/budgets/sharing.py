@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 from spancost.budgets.accounts import MAX_ACCOUNTS, Accounts
 from spancost.budgets.tracker import Tracker
 from spancost.ledger.database import Unavailable
+from spancost.ledger.opening import with_transactions
 from spancost.ledger.tables import CALLS
 from spancost.ledger.writer import Ledger
 from spancost.support import forks
@@ -25,6 +26,7 @@ _readers: "WeakKeyDictionary[Tracker, list[Sharing]]" = WeakKeyDictionary()
 class Sharing:
     def __init__(self, trackers: Sequence[Tracker], ledger: Ledger) -> None:
         self._trackers, self._ledger = trackers, ledger
+        self._database = with_transactions(ledger.database, "cannot share budgets. Use SQLite or PostgreSQL for them.")
         self._cursors: dict[Tracker, tuple[Accounts, int]] = {}
         self._is_closed = False
         for tracker in trackers:
@@ -48,7 +50,7 @@ class Sharing:
 
     def _claim(self, alert: str) -> bool:
         try:
-            return self._ledger.database.claim(alert)
+            return self._database.claim(alert)
         except (Unavailable, ConfigError):
             return True  # twice is better than never
 
@@ -66,7 +68,7 @@ class Sharing:
             accounts = tracker.accounts(tracker.clock())
         known, cursor = self._cursors.get(tracker, (None, 0))
         is_first = known is not accounts
-        policy, database = tracker.policy, self._ledger.database
+        policy, database = tracker.policy, self._database
         where = [
             CALLS.c.writer.not_in([each._ledger.writer for each in _readers[tracker]]),
             CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),

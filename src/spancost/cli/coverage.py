@@ -14,13 +14,13 @@ from spancost.cli.shared import AsJson, Files, Prices, file_pipeline, near_names
 from spancost.cli.sources import expand
 from spancost.cli.terminal import complain, say, show, show_json
 from spancost.ledger.locations import is_ledger
+from spancost.ledger.opening import opened
 from spancost.ledger.repricing import match_of
 from spancost.otlp.files.enrich import Enricher
 from spancost.otlp.files.reader import CutOff, read_requests
 from spancost.report.coverage import Coverage, Covered
 from spancost.report.producers import Producers, describe
 from spancost.support.display import Table
-from spancost.support.errors import require
 from spancost.support.logs import logger
 
 _MAX_SUGGESTED = 50
@@ -96,9 +96,6 @@ def _producers_table(producers: Producers) -> Table:
 
 def _add_ledger(location: str, found: Coverage, catalog: Catalog) -> None:
     """As for files, by the prices in force now. A cost that came with the span counts as one."""
-    require("sqlalchemy", "ledger")
-    from spancost.ledger.database import opened
-
     with opened(location) as database:
         for row in filter(attrgetter("calls"), database.read()):
             match, has_usage, is_stated = match_of(row, catalog), row.usage != "{}", row.source == "user"

@@ -13,9 +13,10 @@ from spancost.catalog.live import LivePrices
 from spancost.cli.help import Command
 from spancost.cli.shared import Prices
 from spancost.cli.terminal import agrees, say, show
+from spancost.ledger.opening import opened, with_transactions
 from spancost.ledger.repricing import Changes, is_changed, repriced
 from spancost.support.display import Table, usd
-from spancost.support.errors import ConfigError, require
+from spancost.support.errors import ConfigError
 from spancost.support.times import is_in_bare_minutes, time_of
 from spancost.types import NANOS_PER_USD
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, help="Look after a ledger.")
 
 Location = Annotated[
-    str, typer.Argument(metavar="LEDGER", envvar="SPANCOST_LEDGER", help="A SQLite file, or PostgreSQL's address.")
+    str, typer.Argument(metavar="LEDGER", envvar="SPANCOST_LEDGER", help="A SQLite file, or a database's address.")
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
@@ -39,7 +40,7 @@ def prune(
     yes: Yes = False,
 ) -> None:
     """Delete the calls that began before a time. On a terminal, it asks first."""
-    with _opened(ledger) as database:
+    with _opened(ledger, "is not pruned by spancost. Give its table a TTL, or drop a month's partition.") as database:
         edge = time_of(before, "--before", datetime.now(UTC))
         edge_ns, period = int(edge.timestamp()) * 10**9, f"from before {edge:%Y-%m-%d %H:%M %Z}"
         total = database.count()
@@ -65,7 +66,7 @@ def prune(
 def reprice(ledger: Location, prices: Prices = None, dry_run: DryRun = False, yes: Yes = False) -> None:
     """Price the stored calls again. It shows the change, and asks. Costs that came with a span stand."""
     catalog, changes = LivePrices(prices).catalog, Changes()
-    with _opened(ledger) as database:
+    with _opened(ledger, "is not repriced in place. Use spancost report --reprice.") as database:
         for row in database.read():
             changes.add(row, catalog)
         show(_table_of(changes))
@@ -80,19 +81,16 @@ def reprice(ledger: Location, prices: Prices = None, dry_run: DryRun = False, ye
 @app.command(cls=Command)
 def migrate(ledger: Location) -> None:
     """Bring a ledger to this release's format. A process that writes to it does so too, if its role may."""
-    with _opened(ledger) as database:
+    with _opened(ledger, "has no earlier format to migrate from.") as database:
         database.count()  # so that a wrong location is an error, and not a new ledger
         database.prepare(may_stay_old=False)
     say(f"{database.name} is up to date.")
 
 
 @contextmanager
-def _opened(location: str, must_exist: bool = True) -> Iterator["Database"]:
-    require("sqlalchemy", "ledger")
-    from spancost.ledger.database import opened
-
-    with opened(location, must_exist) as database:
-        yield database
+def _opened(location: str, refusal: str = "", must_exist: bool = True) -> Iterator["Database"]:
+    with opened(location, must_exist) as ledger:
+        yield with_transactions(ledger, refusal)
 
 
 def _name_for_copy(database: "Database") -> str:

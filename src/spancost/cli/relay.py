@@ -46,7 +46,7 @@ def relay(
     max_body: Annotated[int, _option("MIB", "The largest body, also after unpacking.", min=1, max=2047)] = 64,
     max_requests: Annotated[int, _option("N", "Requests in flight, beyond which senders must retry.", min=1)] = 64,
     ledger: Annotated[
-        str | None, _option("PATH|URL", "Record each call in SQLite or PostgreSQL. Then no backend is needed.")
+        str | None, _option("PATH|URL", "Record each call in a database. Then no backend is needed.")
     ] = None,
     budgets: Annotated[str | None, _option("FILE", "Budgets to alert on.")] = None,
     refresh: Annotated[list[str] | None, _option("SOURCE", "Keep prices fresh from this source.")] = None,

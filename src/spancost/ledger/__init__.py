@@ -1,1 +1,1 @@
-"""A row for each call, in SQLite or PostgreSQL."""
+"""A row for each call, in SQLite, PostgreSQL or ClickHouse."""

@@ -34,7 +34,7 @@ def connect(location: str) -> tuple[sa.Engine, str]:
         return _postgres(url, {}), url.set(query={}).render_as_string(hide_password=True)
     if url.get_backend_name() == "sqlite" and url.database and url.database != ":memory:":
         return connect(os.path.abspath(os.path.expanduser(url.database)))
-    raise ConfigError(f"ledger: {url.drivername}:// is not a SQLite file or a PostgreSQL database")
+    raise ConfigError(f"ledger: {url.drivername}:// is not SQLite, PostgreSQL or ClickHouse")
 
 
 def _by_libpq(text: str) -> tuple[sa.Engine, str]:

@@ -5,7 +5,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import starmap
 from typing import Any
 
@@ -247,16 +247,6 @@ class Database:
             # The driver's own message has no statement, and so none of the rows' values.
             cause = " ".join(str(getattr(error, "orig", None) or type(error).__name__).split())[:300]
             raise (ConfigError if _PERMANENT.search(cause) else Unavailable)(f"{self.name}: {cause}") from None
-
-
-@contextmanager
-def opened(location: str, must_exist: bool = True) -> Iterator[Database]:
-    """For a command, which cannot wait for a database that is down."""
-    try:
-        with closing(Database(location, must_exist)) as database:
-            yield database
-    except Unavailable as error:
-        raise ConfigError(str(error)) from None
 
 
 def _key_of(row: Any) -> dict[str, str]:

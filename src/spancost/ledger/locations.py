@@ -12,6 +12,10 @@ def is_libpq_string(location: str) -> bool:
     return _LIBPQ.match(location) is not None
 
 
+def is_clickhouse(location: str) -> bool:
+    return location.lower().startswith(("clickhouse://", "clickhouses://", "chdb://"))
+
+
 def is_server(location: str) -> bool:
     """Such a location can hold a password, so no message may repeat it."""
     return "://" in location or is_libpq_string(location)

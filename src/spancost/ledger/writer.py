@@ -11,7 +11,8 @@ from itertools import islice
 
 import sqlalchemy as sa
 
-from spancost.ledger.database import Database, Unavailable
+from spancost.ledger.database import Unavailable
+from spancost.ledger.opening import ledger_at
 from spancost.ledger.rows import Ids, Row, doubts_text, has_row, ids_of, row_of, system_characters
 from spancost.support import forks
 from spancost.support.errors import ConfigError
@@ -31,7 +32,7 @@ _open: "set[Ledger]" = set()
 
 class Ledger:
     def __init__(self, location: str) -> None:
-        self.database = Database(location)
+        self.database = ledger_at(location)
         self.may_overfill = False  # for a caller that checks `is_full` before each batch
         self._is_closed = False
         self._reset()

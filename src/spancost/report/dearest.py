@@ -1,5 +1,6 @@
 """The calls and the traces that cost most."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,10 +26,12 @@ def top_traces(selection: Selection, most: int) -> list[dict[str, Any]]:
     if not (traces := {trace_id: numbers(sums) for trace_id, *sums in rows}):
         return []
     calls: dict[str, list[dict[str, Any]]] = {trace_id: [] for trace_id in traces}
+    # As one value, since ClickHouse takes only so many.
+    ids = selection.engine.each_of(f"JSONExtractKeys({selection.bind(json.dumps(dict.fromkeys(traces, 0)))})")
     sql = f"""
         SELECT {_columns(selection)} FROM (
             SELECT *, row_number() OVER (PARTITION BY trace_id ORDER BY {_ORDER}) AS position
-            FROM {selection.shown} WHERE {selection.among("trace_id", list(traces))}
+            FROM {selection.shown} WHERE trace_id IN (SELECT {ids})
         ) WHERE position <= {_CALLS_PER_TRACE} ORDER BY start_ns, nanos, span_id"""
     for row in selection.rows(sql):
         calls[(call := _call(selection, row))["trace_id"]].append(call)

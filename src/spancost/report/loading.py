@@ -1,11 +1,11 @@
 """Getting the sources' rows into an engine."""
 
-import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
-from spancost.ledger.locations import is_ledger
+from spancost.ledger.locations import is_clickhouse, is_ledger
+from spancost.ledger.opening import opened, with_transactions
 from spancost.pipeline import Pipeline
 from spancost.report.engines.embedded import Embedded
 from spancost.report.engines.engine import Engine
@@ -34,20 +34,37 @@ class Loaded(NamedTuple):
 
 def load(sources: Sources, since_ns: int = 0, progress: Progress = lambda *_: None) -> Loaded:
     """A ledger's rows from before the time are left where they are."""
+    location = sources.sole_ledger
     with ExitStack() as on_failure:
-        loaded = Loaded(engine := on_failure.enter_context(closing(Embedded())), [], set())
-        if location := sources.sole_ledger:
-            require("sqlalchemy", "ledger")
-            from spancost.ledger.arrow import stream_of
-            from spancost.ledger.database import opened
-
-            with opened(location) as database, stream_of(database, "start_ns", since_ns) as stream:
-                progress(f"Reading {os.path.basename(database.name)}", 0, None)
-                engine.add_stream(stream)
+        if location and is_clickhouse(location):
+            loaded = Loaded(_in_place(location, on_failure), [], set())
+        elif location:
+            loaded = Loaded(engine := on_failure.enter_context(closing(Embedded())), [], set())
+            progress("Reading the ledger", 0, None)
+            copy_rows(location, engine, since_ns)
         else:
+            loaded = Loaded(engine := on_failure.enter_context(closing(Embedded())), [], set())
             with closing(pipeline := sources.new_pipeline()):
                 spool = Spool(pipeline, sources.reprice)
                 engine.add_rows(read_rows(sources.locations, spool, since_ns, loaded.warnings, progress))
                 loaded.span_keys.update(spool.keys)
         on_failure.pop_all()
     return loaded
+
+
+def copy_rows(location: str, engine: Embedded, since_ns: int = 0, written_from_ns: int | None = None) -> None:
+    """From a SQLite or PostgreSQL ledger. Those written from a time on take the place of the engine's own."""
+    with opened(location) as ledger:
+        from spancost.ledger.arrow import stream_of
+
+        edge = ("start_ns", since_ns) if written_from_ns is None else ("written_ns", written_from_ns)
+        with stream_of(with_transactions(ledger, "is not copied"), *edge) as stream:
+            engine.add_stream(stream, written_from_ns)
+
+
+def _in_place(location: str, on_failure: ExitStack) -> Engine:
+    require("sqlalchemy", "clickhouse")
+    from spancost.ledger.clickhouse import ClickHouse
+    from spancost.report.engines.remote import Remote
+
+    return Remote(on_failure.enter_context(closing(ClickHouse(location))))

@@ -133,7 +133,7 @@ class Savings:
             " + ".join(f"if({number} > {edge}, 1, 0)" for each, edge in tests if each == number)
             for number in dict.fromkeys(each for each, _ in tests)
         ]
-        place = " + ".join(f"({count}) * {1000**at}" for at, count in enumerate(counts)) or "0"
+        place = " + ".join(f"CAST({count} AS BIGINT) * {1000**at}" for at, count in enumerate(counts)) or "0"
         names = " || '/' || ".join((*_NAMES.split(", "), "service_tier"))
         return f"CAST(cityHash64({names}) % {2**62} AS BIGINT) + {place}"
 

@@ -8,11 +8,11 @@ from operator import itemgetter
 
 from spancost.catalog.lookup import Catalog
 from spancost.ledger.locations import is_ledger
+from spancost.ledger.opening import opened
 from spancost.ledger.repricing import repriced
 from spancost.ledger.rows import Row
 from spancost.otlp.files.reader import CutOff, read_requests
 from spancost.report.spool import Spool, Verdict
-from spancost.support.errors import require
 from spancost.types import OWNER_KEYS
 
 Progress = Callable[[str, int, int | None], None]  # what is being done, how far it is, and of how much
@@ -69,9 +69,6 @@ def _spool_file(path: str, spool: Spool, warnings: list[str], progress: Progress
 
 
 def _ledger(source: str, since_ns: int, catalog: Catalog | None, progress: Progress) -> Iterator[Verdict]:
-    require("sqlalchemy", "ledger")
-    from spancost.ledger.database import opened
-
     with opened(source) as database:
         total = database.count(since_ns)
         for done, row in enumerate(database.read(since_ns)):

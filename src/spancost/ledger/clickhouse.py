@@ -1,0 +1,146 @@
+"""The ledger in ClickHouse. Rows are only ever added: of those for one span, the table keeps the latest."""
+
+import logging
+import re
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, get_type_hints
+from urllib.parse import urlsplit
+
+from spancost.ledger.database import Unavailable
+from spancost.ledger.facts import Facts, facts_of
+from spancost.ledger.rows import Ids, Row
+from spancost.ledger.tables import CALLS, VERSION
+from spancost.support.errors import ConfigError, require
+
+TABLE = CALLS.name
+_TYPES: dict[object, str] = {str: "String", bool: "Bool", int: "Int64", int | None: "Nullable(Int64)"}
+_FIELDS = get_type_hints(Row) | get_type_hints(Facts)
+COLUMNS = {name: _TYPES[kind] for name, kind in _FIELDS.items()} | {"written_ns": "UInt64", "is_deleted": "UInt8"}
+_COMMENT = "spancost ledger "
+_DEFINITION = f"""
+    CREATE TABLE IF NOT EXISTS {TABLE} (
+        {", ".join(f"{name} {kind}" for name, kind in COLUMNS.items())},
+        INDEX traces trace_id TYPE bloom_filter GRANULARITY 1
+    )
+    ENGINE = ReplacingMergeTree(written_ns, is_deleted)
+    PARTITION BY toYYYYMM(toDateTime(intDiv(start_ns, 1000000000), 'UTC'))
+    ORDER BY (intDiv(start_ns, 86400000000000), trace_id, span_id)
+    COMMENT '{_COMMENT}{VERSION}'"""
+# What a server says when the configuration is wrong, and waiting would not help.
+_PERMANENT = re.compile(
+    "AUTHENTICATION_FAILED|REQUIRED_PASSWORD|ACCESS_DENIED|UNKNOWN_DATABASE|UNKNOWN_SETTING|[(]READONLY|SYNTAX_ERROR"
+    "|CERTIFICATE_VERIFY_FAILED|is for clickhouse-client"
+)
+_AMENDED_AT_ONCE = 500  # their ids go in the request's URL
+
+
+class ClickHouse:
+    """Raises `ConfigError` where waiting would not help, and `Unavailable` where it might."""
+
+    def __init__(self, location: str) -> None:
+        self._library = require("clickhouse_connect", "clickhouse")
+        logging.getLogger("clickhouse_connect").addHandler(logging.NullHandler())  # we say what went wrong
+        try:
+            url = urlsplit(location)
+            self.name = f"{url.scheme}://{url.hostname or ''}{f':{url.port}' * bool(url.port)}{url.path}"
+        except ValueError:
+            raise ConfigError("ledger: not a URL such as clickhouse://user:password@host:8123/database") from None
+        self._settings: dict[str, Any] = {"dsn": location}
+        if url.scheme != "chdb":
+            self._settings |= {"secure": url.scheme == "clickhouses", "connect_timeout": 3, "query_retries": 0}
+            self._settings |= {"autogenerate_session_id": False}  # a session takes only one query at a time
+        self._client: Any = None
+        self._is_ready = False
+
+    def after_fork(self) -> None:
+        self._client = None  # the sockets are still the parent's
+
+    def close(self) -> None:
+        if client := self._client:
+            self._client = None
+            client.close()
+
+    def prepare(self) -> None:
+        if not (self._is_ready or self._exists()):
+            with self._connected() as client:
+                client.command(_DEFINITION)
+        self._is_ready = True
+
+    def check(self) -> None:
+        if not self._exists():
+            raise ConfigError(f"{self.name}: the database has no spancost ledger")
+
+    def write(
+        self,
+        rows: Sequence[tuple[Row, str]],
+        replaced: Iterable[Ids] = (),
+        doubted: Iterable[tuple[Ids, str]] = (),
+        taken_back: Sequence[Ids] = (),
+    ) -> None:
+        self.prepare()
+        self._amend(taken_back, "1 AS is_deleted")
+        if rows:
+            now = time.time_ns()
+            values = [(*row, *facts_of(row), now, 0) for row, _ in rows]
+            with self._connected() as client:
+                client.insert(TABLE, values, column_names=list(COLUMNS), column_type_names=list(COLUMNS.values()))
+        by_doubts: dict[str, list[Ids]] = {}
+        for ids, doubts in doubted:
+            by_doubts.setdefault(doubts, []).append(ids)
+        for doubts, spans in by_doubts.items():
+            self._amend(spans, "{doubts:String} AS doubts", "doubts = ''", doubts=doubts)
+        self._amend(list(replaced), "1 AS is_deleted", "cost_nanos IS NULL")
+
+    def count(self, since_ns: int = 0) -> int:
+        self.check()
+        ((count,),) = self.rows(f"SELECT count() FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}", {})
+        return int(count)
+
+    def read(self, since_ns: int = 0) -> Iterator[Row]:
+        """In order of trace id and span id."""
+        self.check()
+        sql = f"SELECT {', '.join(Row._fields)} FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}"
+        return map(Row._make, self.rows(f"{sql} ORDER BY trace_id, span_id", {}))
+
+    def rows(self, sql: str, values: Mapping[str, Any]) -> Iterator[Sequence[Any]]:
+        with self._connected() as client, client.query_rows_stream(sql, values or None) as found:
+            yield from found
+
+    def _amend(self, spans: Sequence[Ids], change: str, test: str = "1", **values: str) -> None:
+        """Add a later, changed copy of each span's row."""
+        sql = f"""
+            INSERT INTO {TABLE} SELECT * REPLACE ({change}, written_ns + 1 AS written_ns) FROM (
+                SELECT * FROM {TABLE} FINAL WHERE trace_id IN {{traces:Array(String)}}
+                AND trace_id || span_id IN {{spans:Array(String)}} AND {test}
+            )"""
+        for first in range(0, len(spans), _AMENDED_AT_ONCE):
+            some = spans[first : first + _AMENDED_AT_ONCE]
+            ids = {"traces": [trace for trace, _ in some], "spans": ["".join(each) for each in some]}
+            with self._connected() as client:
+                client.command(sql, ids | values)
+
+    def _exists(self) -> bool:
+        sql = f"SELECT comment FROM system.tables WHERE database = currentDatabase() AND name = '{TABLE}'"
+        comments = [comment for (comment,) in self.rows(sql, {})]
+        if comments and comments[0] != f"{_COMMENT}{VERSION}":
+            raise ConfigError(
+                f"{self.name}: the comment of {TABLE} is {comments[0][:40]!r}, and this release reads only"
+                f" '{_COMMENT}{VERSION}'. If that is a later format, upgrade spancost."
+            )
+        return bool(comments)
+
+    @contextmanager
+    def _connected(self) -> Iterator[Any]:
+        errors = self._library.driver.exceptions
+        try:
+            self._client = self._client or self._library.get_client(**self._settings)
+            yield self._client
+        except errors.DataError as error:
+            raise ValueError(error) from None  # one row can never be written
+        except (errors.ClickHouseError, ImportError) as error:
+            self._is_ready = False
+            cause = " ".join(str(error).split())
+            is_permanent = isinstance(error, errors.ProgrammingError | ImportError) or _PERMANENT.search(cause)
+            raise (ConfigError if is_permanent else Unavailable)(f"{self.name}: {cause[:300]}") from None
