@@ -17,8 +17,8 @@ from spancost.ledger.database import Database
 from spancost.ledger.opening import opened
 from spancost.report.sources import read_rows
 from spancost.report.spool import Spool
+from tests.browser import NASTY
 from tests.recordings import EXPECTED, FOLDER
-from tests.report.test_report import NASTY
 from tests.support import chat, lines, otlp_request, otlp_span
 
 RELEASED = Path(__file__).with_name("released")

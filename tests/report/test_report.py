@@ -4,28 +4,21 @@ import json
 import os
 import pty
 import re
-import shutil
 import subprocess
 import sys
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from spancost import ConfigError, attribute_to
+from spancost import ConfigError
+from spancost.report.cells import Money, Tokens, decimals_for
 from spancost.support.times import time_of
+from tests.browser import NASTY, ledger_of, watched_page
 from tests.recordings import EXACT, EXPECTED, FOLDER
-from tests.support import CALL_USD, App, agent, chat, cli, enrich, lines, otlp_request, otlp_span, python
+from tests.support import CALL_USD, App, chat, cli, enrich, lines, otlp_request, otlp_span
 
 HOUR, DAY = 3_600_000, 86_400_000
-NASTY = [
-    "<script>window.ran = 1</script>",
-    "=cmd|' /C calc'!A0",
-    "\x1b[31m[bold]red[/]\u202e",
-    "a;@SUM(1)",
-    '"><img src=x onerror="window.ran=1">',
-]
 
 
 def report(*arguments, **options):
@@ -275,37 +268,46 @@ def test_progress_is_shown_on_a_terminal(traces):
     os.close(reader), os.close(terminal)
 
 
-@pytest.fixture
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet, chromium_sandbox=False)
+def test_the_movers_say_what_drove_the_change(traces):
+    lab = {"spancost.project": "lab"}
+    path = traces((chat(), -DAY), (chat("gpt-5") | lab, -DAY), chat(), chat(), chat("gpt-5", 5000, 500) | lab)
+    text = cli("report", path, "--since", "2026-12-18", "--until", "2026-12-18").stdout
+    assert shown(text, "model openai/gpt-5") == [["+$0.009", "$0.01125", "+0%", "+400%"]]
+    assert shown(text, "model openai/gpt-4o") == [["+$0.0035", "$0.007", "+100%", "+0%"]]
+    assert shown(text, "project lab") == []  # the same calls as gpt-5's
+
+
+def test_a_page_shortens_tokens_and_gives_a_column_one_number_of_decimals():
+    assert [Tokens(count).short for count in (9999, 24_300, 999_999, 243_120_000)] == ["9,999", "24.3k", "1M", "243M"]
+    for amounts, texts in (
+        ((1234.5, 0.3, 0.0004, 0, None), ["$1,234.50", "$0.30", "<$0.01", "$0.00", "unknown"]),
+        ((0.0123456, -0.002), ["$0.0123", "-$0.0020"]),
+    ):
+        column = list(map(Money, amounts))
+        assert [cell.with_decimals(decimals_for(column)) for cell in column] == texts
 
 
 @pytest.mark.parametrize(("data", "charts"), [("month", 3), ("one call", 2), ("nasty names", 2)])
 def test_the_page_draws_offline_and_fits_a_phone(browser, data, charts, tmp_path):
-    ledger, path = tmp_path / "costs.db", tmp_path / "report.html"
-    if data == "month":
-        python("examples/sample_month.py", ledger)
-    else:
-        app = App(ledger=ledger)
-        for name in NASTY if data == "nasty names" else ["one"]:
-            with attribute_to(project=name, agent=name * 9, user=name, prompt=name, attributes={name: name}):
-                app.span(chat() | ({"gen_ai.request.model": name} if name == NASTY[0] else {}), app.start(agent()))
-        app.provider.shutdown()
+    ledger, path = ledger_of(data, tmp_path / "costs.db"), tmp_path / "report.html"
     cli("report", ledger, "--output", path, "--title", NASTY[0])
+    total = report(ledger)["total_usd"]
     for width in (1200, 360):
-        page, problems = browser.new_page(viewport={"width": width, "height": 800}), []
-        page.on("pageerror", problems.append)
-        page.on("console", lambda message, found=problems: message.type == "error" and found.append(message.text))
-        page.on("request", lambda request, found=problems: request.url != path.as_uri() and found.append(request.url))
+        page, problems = watched_page(browser, width, path.as_uri())
         page.goto(path.as_uri())
-        page.wait_for_selector("#tokens .bars .point")
-        assert (page.locator(".js-plotly-plot").count(), page.evaluate("window.ran"), problems) == (charts, None, [])
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.inner_text("h1") == NASTY[0]
+        page.wait_for_selector(".bars .point", state="attached")
+        assert (page.locator(".js-plotly-plot").count(), page.inner_text("h1")) == (charts, NASTY[0])
+        for tab in page.locator(".tabs button").all():
+            tab.click()
+            chart = page.locator(".panel:visible .js-plotly-plot")
+            assert chart.evaluate(
+                "chart => chart.data.flatMap(bars => bars.y).reduce((a, b) => a + b)"
+            ) == pytest.approx(total)
+            chart.evaluate(
+                "chart => Plotly.Fx.hover(chart, chart.data.map((_, curveNumber) => ({curveNumber, pointNumber: 0})))"
+            )
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert not page.locator("details td").first.is_visible()
         page.locator("summary").first.click()
         assert page.locator("details td").first.is_visible()
+        assert (page.evaluate("window.ran"), problems) == (None, [])

@@ -125,7 +125,7 @@ def report(
             stack.enter_context(redirect_stdout(stack.enter_context(file)))
         elif form is not Format.TABLE and hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
-        _write(form, summary, document, title)
+        _write(form, summary, document, title, live.date)
 
 
 def _format_for(output: str | None, asked: Format | None) -> Format:
@@ -137,7 +137,7 @@ def _format_for(output: str | None, asked: Format | None) -> Format:
     return form
 
 
-def _write(form: Format, summary: "Summary", document: dict[str, Any], title: str) -> None:
+def _write(form: Format, summary: "Summary", document: dict[str, Any], title: str, prices_date: str) -> None:
     if form is Format.JSON:
         show_json(document)
     elif form is Format.CSV:
@@ -145,28 +145,32 @@ def _write(form: Format, summary: "Summary", document: dict[str, Any], title: st
 
         write_csv(summary, document, sys.stdout)
     elif form is Format.HTML:
-        from spancost.report.page import render_page
+        from spancost.report.page.overview import render_page
 
-        sys.stdout.write(render_page(document, title, keep_empty=bool(summary.query.by)))
+        sys.stdout.write(render_page(summary, document, title, prices_date))
     else:
-        _show_tables(document, is_narrowed=bool(summary.query.by))
+        _show_tables(summary, document)
 
 
-def _show_tables(document: dict[str, Any], is_narrowed: bool) -> None:
+def _show_tables(summary: "Summary", document: dict[str, Any]) -> None:
+    from spancost.report.movers import movers_table
+
+    is_narrowed = bool(summary.query.by)
     say(tables.scope(document))
     if tables.is_empty(document):
         say(tables.EMPTY)
         return
     show(Table("Summary", ("", "", ""), tables.headlines(document), words=3))
-    for table in tables.breakdowns(document, keep_empty=is_narrowed):
-        show(table)
+    if not is_narrowed and document["comparison"]:
+        show(movers_table(summary))
+    for key in tables.keys_shown(document, keep_empty=is_narrowed):
+        show(tables.breakdown(document, key))
     show(tables.unpriced(document))
     show(tables.doubted(document))
     if not is_narrowed:
         show(tables.over_time(document))
         show(tables.calls("Most expensive calls", document["top_calls"]))
-        for number, line in enumerate(document["top_traces"][:3], 1):
-            table = tables.trace(line)
+        for number, table in enumerate(tables.traces(document["top_traces"][:3]), 1):
             show(table._replace(title=f"Most expensive trace {number}: {table.title}"))
     show(Table("Forecast", (), (), " ".join(tables.forecast_sentences(document))))
     for table in (tables.unusual_days(document), tables.savings(document), tables.efficiency(document)):

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from spancost.ledger.facts import USUAL_TYPES
-from spancost.report.query import KEYS, NONE, TOKEN_TYPE
+from spancost.report.query import KEYS, NONE, OTHERS, TOKEN_TYPE
 from spancost.report.selection import OUTPUT_TYPES, USUAL_TOKENS, Selection
 from spancost.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
 from spancost.types import NANOS_PER_USD
 
-OTHERS = "(others)"
 _MAX_FOUND_KEYS = 8
 
 
@@ -26,6 +25,11 @@ def keys_to_show(selection: Selection) -> list[str]:
     return usual + [name for (name,) in selection.rows(sql) if name not in usual][:_MAX_FOUND_KEYS]
 
 
+def name_under(selection: Selection, key: str) -> str:
+    """A carried attribute that nobody asked for can have any name, also one with a comma."""
+    return selection.key(key) if key in selection.query.by or key in KEYS else selection.attribute(key)
+
+
 def largest_first(selection: Selection, name: str, calls: str, most: int = 0) -> Iterator[tuple[str, Sums]]:
     """By an expression over a relation, without the calls for which it is empty."""
     sql = f"SELECT {name} AS label, {SUMS} FROM {calls} WHERE {name} != '' GROUP BY label"
@@ -37,10 +41,10 @@ def largest_first(selection: Selection, name: str, calls: str, most: int = 0) ->
 def lines(selection: Selection, key: str, total: Sums, most: int = 0) -> Iterator[tuple[str, Sums]]:
     """With lines for the names past `most`, and for calls that have none."""
     if key == TOKEN_TYPE:
-        yield from by_type(selection, selection.shown)
+        of_types = ((kind, sums) for (_, kind), sums in by_type(selection, selection.shown).items())
+        yield from sorted(of_types, key=lambda line: (-line[1][NANOS], line[0]))
         return
-    is_asked = key in selection.query.by or key in KEYS
-    name, rest, has_more = selection.key(key) if is_asked else selection.attribute(key), total.copy(), False
+    name, rest, has_more = name_under(selection, key), total.copy(), False
     for number, (label, sums) in enumerate(largest_first(selection, name, selection.shown, most and most + 1)):
         if not (has_more := bool(most) and number == most):
             add_to(rest, sums, -1)
@@ -54,26 +58,27 @@ def lines(selection: Selection, key: str, total: Sums, most: int = 0) -> Iterato
         yield NONE, rest
 
 
-def by_type(selection: Selection, calls: str) -> list[tuple[str, Sums]]:
-    """A call is in several of these lines, so they count no calls."""
-    found: dict[str, Sums] = {}
+def by_type(selection: Selection, calls: str, part: str = "0") -> dict[tuple[int, str], Sums]:
+    """For each value of a number, and each token type. A call is in several of these lines, so they count no calls."""
+    found: dict[tuple[int, str], Sums] = {}
 
-    def add(kind: str, nanos: int, tokens: int, gaps: int) -> None:
-        if not selection.types or kind in selection.types:
-            is_output = kind.startswith(OUTPUT_TYPES)
-            add_to(found.setdefault(kind, [0] * 5), (nanos, 0, gaps, tokens * (not is_output), tokens * is_output))
+    def add(line: tuple[int, str], nanos: int, tokens: int, gaps: int) -> None:
+        if not selection.types or line[1] in selection.types:
+            is_output = line[1].startswith(OUTPUT_TYPES)
+            add_to(found.setdefault(line, [0] * 5), (nanos, 0, gaps, tokens * (not is_output), tokens * is_output))
 
     sums = (f"sum(cost_{kind}), sum({count}), sum(if({count} > 0, gaps, 0))" for kind, count in USUAL_TOKENS.items())
-    usual = selection.totals(f"SELECT {', '.join(sums)} FROM {calls} WHERE is_usual = 1")
-    for at, kind in enumerate(USUAL_TYPES):
-        if any(of_kind := usual[3 * at : 3 * at + 3]):
-            add(kind, *of_kind)
-    sql = f"SELECT costs, tokens, count(*), sum(gaps) FROM {calls} WHERE is_usual = 0 GROUP BY costs, tokens"
-    for *texts, times, gaps in selection.rows(sql):
+    sql = f"SELECT {part} AS part, {', '.join(sums)} FROM {calls} WHERE is_usual = 1 GROUP BY part"
+    for number, *usual in selection.rows(sql):
+        for at, kind in enumerate(USUAL_TYPES):
+            if any(of_kind := numbers(usual[3 * at : 3 * at + 3])):
+                add((number, kind), *of_kind)
+    sql = f"SELECT {part} AS part, costs, tokens, count(*), sum(gaps) FROM {calls} WHERE is_usual = 0"
+    for number, *texts, times, gaps in selection.rows(f"{sql} GROUP BY part, costs, tokens"):
         costs, tokens = map(json.loads, texts)
         for kind in costs.keys() | tokens.keys():
-            add(kind, times * costs.get(kind, 0), times * tokens.get(kind, 0), int(gaps))
-    return sorted(found.items(), key=lambda line: (-line[1][NANOS], line[0]))
+            add((number, kind), times * costs.get(kind, 0), times * tokens.get(kind, 0), int(gaps))
+    return found
 
 
 def amounts(sums: Sums, key: str = "") -> dict[str, Any]:

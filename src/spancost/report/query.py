@@ -9,7 +9,7 @@ from spancost.support.errors import ConfigError
 from spancost.support.times import time_of, zone_of
 
 TOKEN_TYPE = "token_type"
-NONE = "(none)"
+NONE, OTHERS = "(none)", "(others)"
 
 KEYS = ("model", "provider", "project", "agent", "session", "user", "prompt", "prompt_version", "tier")
 CALENDAR = {"day": "%Y-%m-%d", "month": "%Y-%m"}

@@ -1,10 +1,10 @@
 """The report in words and tables, for the terminal and the page alike. All text here is plain, never markup."""
 
-from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from spancost.catalog.doubts import DOUBTS
+from spancost.report.cells import Money, Name, Tokens, decimals_for
 from spancost.report.query import NONE, TOKEN_TYPE
 from spancost.support.display import Table, usd
 
@@ -13,10 +13,10 @@ Document = dict[str, Any]
 EMPTY = "The sources have no LLM calls that pass the filters, so there is nothing to report."
 _TITLES = {TOKEN_TYPE: "token type", "prompt_version": "prompt version", "tier": "price tier"}
 _REASONS = {
-    "unknown_model": "no price is known",
-    "no_usage": "no usage was reported",
-    "invalid_usage": "the counts are invalid",
-    "failed": "failed before any usage",
+    "unknown_model": ("no price is known", "add it to a price file, with which spancost coverage helps"),
+    "no_usage": ("no usage was reported", "set read_responses=True, or estimate_usage=True"),
+    "invalid_usage": ("the counts are invalid", "mend the code that sets them"),
+    "failed": ("failed before any usage", "none is needed, since such calls are seldom billed"),
 }
 _MARKS = ("context", "output", "system_prompt", "cache")
 
@@ -41,10 +41,10 @@ def headlines(report: Document) -> list[tuple[str, str, str]]:
     cache, tokens = report["cache"], report["input_tokens"] + report["output_tokens"]
     gaps, estimated = report["unpriced_calls"], report["estimated"]
     per_output = report["usd_per_1k_output_tokens"]
-    total = _known(report, "total_usd")
+    total = known(report, "total_usd")
     return [
         ("Total cost", usd(total), "" if total is None else _change(report, "cost")),
-        ("Tokens", f"{tokens:,}", _change(report, "tokens")),
+        ("Tokens", Tokens(tokens), _change(report, "tokens")),
         (
             "Calls",
             f"{report['calls']:,}",
@@ -58,41 +58,47 @@ def headlines(report: Document) -> list[tuple[str, str, str]]:
         (
             "Saved by caching",
             usd(None if total is None and cache["read_tokens"] else cache["saved_usd"]),
-            f"{_share(cache['read_tokens'], report['input_tokens'])} of input was cached",
+            f"{share(cache['read_tokens'], report['input_tokens'])} of input was cached",
         ),
         (
             "Doubted",
             usd(report["doubted"]["cost_usd"]),
-            f"of the total, in {_count(report['doubted']['calls'], 'call')}"
+            f"of the total, in {count(report['doubted']['calls'], 'call')}"
             + f"; {usd(estimated['cost_usd'])} is estimated, in {estimated['calls']:,}" * bool(estimated["calls"]),
         ),
     ]
 
 
-def breakdowns(report: Document, keep_empty: bool) -> Iterator[Table]:
-    for key, lines in report["breakdowns"].items():
-        if not keep_empty and [line["name"] for line in lines] in ([NONE], []):
-            continue
-        title = _TITLES.get(key, key).replace(",", " and ")
-        counts = () if key == TOKEN_TYPE else ("Calls",)
-        rows = [
-            (
-                line["name"],
-                usd(_known(line)),
-                _share(_known(line), report["total_usd"]),
-                *(f"{line['calls']:,}" for _ in counts),
-                f"{line['input_tokens'] + line['output_tokens']:,}",
-            )
-            for line in lines
-        ]
-        bars = [line["cost_usd"] / (report["total_usd"] or 1) for line in lines]
-        yield Table(f"By {title}", (title[0].upper() + title[1:], "Cost", "Share", *counts, "Tokens"), rows, bars=bars)
+def keys_shown(report: Document, keep_empty: bool) -> list[str]:
+    named = {key: [line["name"] for line in lines] for key, lines in report["breakdowns"].items()}
+    return [key for key, names in named.items() if keep_empty or names not in ([NONE], [])]
+
+
+def title_of(key: str) -> str:
+    return _TITLES.get(key, key).replace(",", " and ")
+
+
+def breakdown(report: Document, key: str) -> Table:
+    title, lines = title_of(key), report["breakdowns"][key]
+    counts = () if key == TOKEN_TYPE else ("Calls",)
+    rows = [
+        (
+            Name(key, line["name"]),
+            Money(known(line)),
+            share(known(line), report["total_usd"]),
+            *(f"{line['calls']:,}" for _ in counts),
+            _tokens(line),
+        )
+        for line in lines
+    ]
+    bars = [line["cost_usd"] / (report["total_usd"] or 1) for line in lines]
+    return Table(f"By {title}", (capital(title), "Cost", "Share", *counts, "Tokens"), rows, bars=bars)
 
 
 def over_time(report: Document) -> Table:
     step, points = report["over_time"]["step"], report["over_time"]["points"][-31:]
     width, most = {"hour": 16, "day": 10, "month": 7}[step], max(point["cost_usd"] for point in points) or 1
-    rows = [(minute(p["start"])[:width], usd(_known(p)), f"{p['calls']:,}", f"{p['tokens']:,}") for p in points]
+    rows = [(minute(p["start"])[:width], usd(known(p)), f"{p['calls']:,}", f"{p['tokens']:,}") for p in points]
     note = "The latest 31 are shown." * (len(report["over_time"]["points"]) > 31)
     return Table(
         "Over time", (step.title(), "Cost", "Calls", "Tokens"), rows, note, bars=[p["cost_usd"] / most for p in points]
@@ -102,22 +108,27 @@ def over_time(report: Document) -> Table:
 def calls(title: str, lines: list[Document]) -> Table:
     rows = [
         (
-            minute(call["start"]),
-            call["model"] or "(no model)",
-            call["agent"] or call["project"],
-            f"{call['input_tokens']:,}",
-            f"{call['output_tokens']:,}",
-            usd(call["cost_usd"]) + " (estimated)" * call["estimated"],
+            Name("trace", call["trace_id"], minute(call["start"])),
+            _model(call),
+            next((Name(key, call[key]) for key in ("agent", "project") if call[key]), ""),
+            Tokens(call["input_tokens"]),
+            Tokens(call["output_tokens"]),
+            f"{usd(call['cost_usd'])} (estimated)" if call["estimated"] else Money(call["cost_usd"]),
         )
         for call in lines
     ]
     return Table(title, ("Time", "Model", "Agent or project", "Input", "Output", "Cost"), rows, words=3)
 
 
-def trace(line: Document) -> Table:
+def traces(lines: list[Document]) -> list[Table]:
+    decimals = decimals_for(Money(line["cost_usd"]) for line in lines)
+    return [_trace(line, Money(line["cost_usd"]).with_decimals(decimals)) for line in lines]
+
+
+def _trace(line: Document, cost: str) -> Table:
     who = " / ".join(filter(None, (line["project"], line["agent"], line["user"])))
     table = calls(
-        f"{usd(line['cost_usd'])}, {_count(line['calls'], 'call')}, {minute(line['start'])}, {who}".removesuffix(", "),
+        f"{cost}, {count(line['calls'], 'call')}, {minute(line['start'])}, {who}".removesuffix(", "),
         line["top_calls"],
     )
     shown = f" Its {len(table.rows)} dearest calls are shown." * (line["calls"] > len(table.rows))
@@ -127,27 +138,42 @@ def trace(line: Document) -> Table:
 def unpriced(report: Document) -> Table:
     rows = [
         (
-            line["model"] or "(no model)",
-            _REASONS.get(line["reason"], line["reason"]),
+            _model(line),
+            *_REASONS.get(line["reason"], (line["reason"], "")),
             f"{line['calls']:,}",
-            f"{line['input_tokens'] + line['output_tokens']:,}",
+            _tokens(line),
         )
         for line in report["unpriced"]
     ]
-    note = "To add a missing price, run spancost coverage on the same sources." if rows else "Every call has a cost."
-    return Table("Not in the total", ("Model", "Reason", "Calls", "Tokens"), rows, note, words=2)
+    note = "" if rows else "Every call has a cost."
+    return Table("Not in the total", ("Model", "Reason", "Remedy", "Calls", "Tokens"), rows, note, words=3)
+
+
+def estimated(report: Document) -> Table:
+    calls, amount = report["estimated"]["calls"], usd(report["estimated"]["cost_usd"])
+    note = (
+        f"{amount} of the total, in {count(calls, 'call')}, rests on counted text or on an instrumentation's estimate."
+        " For the billed counts, set read_responses=True, or ask for usage in streams."
+    )
+    return Table("Estimated", (), (), note if calls else "")
 
 
 def doubted(report: Document) -> Table:
     rows = [
-        (line["model"], line["doubt"], _remedy(line["doubt"]), f"{line['calls']:,}", usd(line["cost_usd"]))
+        (
+            _model(line),
+            Name("doubt", line["doubt"]),
+            remedy(line["doubt"]),
+            f"{line['calls']:,}",
+            Money(line["cost_usd"]),
+        )
         for line in report["doubted"]["lines"]
     ]
     note = "These costs are in the total, and there is evidence that they are off." if rows else ""
     return Table("In doubt", ("Model", "Doubt", "Remedy", "Calls", "Cost"), rows, note, words=3)
 
 
-def _remedy(code: str) -> str:
+def remedy(code: str) -> str:
     return DOUBTS[code].remedy if code in DOUBTS else ""
 
 
@@ -179,7 +205,11 @@ def forecast_sentences(report: Document) -> list[str]:
 
 def unusual_days(report: Document) -> Table:
     rows = [
-        (line["day"], line["model"], line["project"], usd(line["cost_usd"]), usd(line["expected_usd"]))
+        (
+            *(Name(key, line[key]) for key in ("day", "model", "project")),
+            Money(line["cost_usd"]),
+            Money(line["expected_usd"]),
+        )
         for line in report["forecast"].get("unusual_days", ())
     ]
     return Table("Unusual days", ("Day", "Model behind it", "Project behind it", "Cost", "Expected"), rows, words=3)
@@ -188,12 +218,12 @@ def unusual_days(report: Document) -> Table:
 def savings(report: Document) -> Table:
     rows = [
         (
-            line["model"],
+            _model(line),
             f"{line['alternative']} rates" if line["kind"] in ("flex", "batch") else line["alternative"],
             f"{line['calls']:,}"
             + f" (+{line['calls_that_do_not_fit']:,} do not fit)" * bool(line["calls_that_do_not_fit"]),
-            usd(line["cost_usd"]),
-            usd(line["saving_usd"]),
+            Money(line["cost_usd"]),
+            Money(line["saving_usd"]),
         )
         for line in report["savings"]["alternatives"]
     ]
@@ -214,7 +244,7 @@ def savings(report: Document) -> Table:
 def efficiency(report: Document) -> Table:
     rows = [
         (
-            f"{line['kind']} {line['name']}",
+            Name(line["kind"], line["name"], f"{line['kind']} {line['name']}"),
             str(line["score"]),
             *("-" if line[mark] is None else str(line[mark]) for mark in _MARKS),
         )
@@ -226,12 +256,28 @@ def efficiency(report: Document) -> Table:
     )
 
 
+def change(after: float, before: float) -> str:
+    return f"{after / before - 1:+z,.0%}" if before else "new" if after else "-"
+
+
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def _model(line: Document) -> Name:
+    return Name("model", line["model"], line["model"] or "(no model)")
+
+
+def _tokens(line: Document) -> Tokens:
+    return Tokens(line["input_tokens"] + line["output_tokens"])
+
+
 def _change(report: Document, measure: str) -> str:
     comparison = report["comparison"]
-    if comparison is None or (change := comparison[f"{measure}_change"]) is None:
+    if comparison is None or (ratio := comparison[f"{measure}_change"]) is None:
         return "nothing earlier to compare with"
     if report["since"]:
-        return f"{change:+.1%} on the period before"
+        return f"{ratio:+.1%} on the period before"
     days = round(
         (
             datetime.fromisoformat(comparison["current"]["to"]) - datetime.fromisoformat(comparison["current"]["from"])
@@ -239,20 +285,20 @@ def _change(report: Document, measure: str) -> str:
         / 86_400
     )
     unit = "week" if days > 1 else "day"
-    return f"last {unit} {change:+.1%} on the {unit} before"
+    return f"last {unit} {ratio:+.1%} on the {unit} before"
 
 
-def _known(line: Document, field: str = "cost_usd") -> float | None:
+def known(line: Document, field: str = "cost_usd") -> float | None:
     """None for a sum that is zero only because its calls have no price."""
     amount: float = line[field]
     return None if line["unpriced_calls"] and not amount else amount
 
 
-def _share(part: float | None, whole: float) -> str:
+def share(part: float | None, whole: float) -> str:
     if part is None:
         return "-"
     return f"{part / whole:.1%}" if whole else "0.0%"
 
 
-def _count(number: int, noun: str) -> str:
+def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -58,12 +58,11 @@ class Timeline:
         before, middle, end = (query.time_of((max(self._shown) + 1 - length * back) * _SLOT) for back in (2, 1, 0))
         return before, middle, end
 
-    def compared(self) -> tuple[str, str] | None:
-        """The calls of those two periods."""
-        if (edges := self.periods()) is None:
-            return None
-        selection, before, middle = self._selection, nanos_of(edges[0]), nanos_of(edges[1])
-        return selection.between(before, middle), selection.between(middle, selection.until_ns)
+    def compared(self) -> tuple[str, str]:
+        """The calls of those two periods. If there are no such periods, both are empty."""
+        selection, edges = self._selection, self.periods()
+        before, middle, end = (nanos_of(edges[0]), nanos_of(edges[1]), selection.until_ns) if edges else (0, 0, 0)
+        return selection.between(before, middle), selection.between(middle, end)
 
     def _by_day(self, name: str) -> list[tuple[str, date, int]]:
         recent, day = self._selection.between(self._history_ns, self._as_of_ns), self._selection.day
@@ -92,7 +91,7 @@ class Timeline:
     def comparison(self) -> dict[str, Any] | None:
         if (edges := self.periods()) is None:
             return None
-        periods = [self._selection.totals(f"SELECT {SUMS} FROM {each}") for each in self.compared() or ()]
+        periods = [self._selection.totals(f"SELECT {SUMS} FROM {each}") for each in self.compared()]
         before, now = (
             {"from": start.isoformat(timespec="seconds"), "to": end.isoformat(timespec="seconds"), **amounts(sums)}
             for (start, end), sums in zip(pairwise(edges), periods, strict=True)

@@ -1,0 +1,55 @@
+"""Cells that know what they hold. The terminal prints their text; a page aligns, shortens or links them."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+from spancost.report.query import NONE, OTHERS
+from spancost.support.display import usd
+
+_SCALES = (("T", 10**12), ("B", 10**9), ("M", 10**6), ("k", 10**3))
+
+
+class Money(str):
+    amount: float | None
+    plus: str  # what stands before an amount above zero
+
+    def __new__(cls, amount: float | None, plus: str = "") -> Self:
+        cell = super().__new__(cls, plus * ((amount or 0) > 0) + usd(amount))
+        cell.amount, cell.plus = amount, plus
+        return cell
+
+    def with_decimals(self, decimals: int) -> str:
+        if self.amount is None:
+            return self
+        sign, size = "-" if self.amount < 0 else self.plus * bool(self.amount), abs(self.amount)
+        is_hidden = size and not round(size, decimals)
+        return f"{sign}<${10**-decimals:.{decimals}f}" if is_hidden else f"{sign}${size:,.{decimals}f}"
+
+
+class Tokens(str):
+    short: str
+
+    def __new__(cls, count: int) -> Self:
+        cell, rounded = super().__new__(cls, f"{count:,}"), float(f"{count:.3g}")
+        scaled = (f"{rounded / size:g}{suffix}" for suffix, size in _SCALES if abs(rounded) >= size)
+        cell.short = next(scaled) if abs(count) >= 10_000 else str(cell)
+        return cell
+
+
+class Name(str):
+    """A value by which calls can be filtered."""
+
+    key: str
+    value: str
+
+    def __new__(cls, key: str, value: str, text: str = "") -> Self:
+        cell = super().__new__(cls, text or value or NONE)
+        cell.key, cell.value = "" if value == OTHERS or "," in key else key, value or NONE
+        return cell
+
+
+def decimals_for(column: Iterable[object]) -> int:
+    """Cents, or enough for three digits of the largest amount."""
+    largest = max((abs(cell.amount or 0) for cell in column if isinstance(cell, Money)), default=0)
+    return min(max(2 - math.floor(math.log10(largest)), 2), 9) if largest else 2

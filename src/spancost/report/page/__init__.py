@@ -1,0 +1,1 @@
+"""The report as HTML: the static page, and the parts that the dashboard shares with it."""

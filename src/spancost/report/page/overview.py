@@ -1,0 +1,49 @@
+"""What the overview shows, on the static page and in the dashboard."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from spancost.report import tables
+from spancost.report.movers import movers_table
+from spancost.report.page import charts
+from spancost.report.page.templates import assets, environment
+from spancost.report.query import OTHERS
+from spancost.report.stacks import stacks
+from spancost.report.summary import Summary
+from spancost.support.display import Table
+
+
+class Panel(NamedTuple):
+    key: str
+    chart: charts.Chart
+    table: Table
+
+
+def overview(summary: Summary, report: tables.Document, keys: Sequence[str]) -> dict[str, Any]:
+    if tables.is_empty(report):
+        return {"report": report}
+    return {
+        "report": report,
+        "panels": [_panel(summary, report, key) for key in keys],
+        "movers": movers_table(summary),
+        "tokens": charts.tokens(report["over_time"]),
+        "forecast": charts.forecast(report["forecast"]) if report["forecast"]["available"] else None,
+    }
+
+
+def render_page(summary: Summary, report: tables.Document, title: str, prices_date: str) -> str:
+    """One file that needs no network."""
+    parts = overview(summary, report, tables.keys_shown(report, keep_empty=bool(summary.query.by)))
+    inline = assets() | ({"plotly.js": ""} if tables.is_empty(report) else {})
+    page: str = (
+        environment()
+        .get_template("static.html")
+        .render(parts, title=title, prices_date=prices_date, assets=inline, view=None)
+    )
+    return page
+
+
+def _panel(summary: Summary, report: tables.Document, key: str) -> Panel:
+    names = [line["name"] for line in report["breakdowns"][key] if line["name"] != OTHERS][: len(charts.COLOURS)]
+    series = stacks(summary.selection, report["over_time"], key, names)
+    return Panel(key, charts.stacked(report, key, series), tables.breakdown(report, key))
