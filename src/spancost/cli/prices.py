@@ -1,13 +1,14 @@
 """`spancost prices check`, `clone` and `update`"""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from spancost.catalog.cache import cache_path, read_cache, write_cache
 from spancost.catalog.definitions import Definition, id_of
 from spancost.catalog.history import on_day
+from spancost.catalog.listing import as_price_file
 from spancost.catalog.live import LivePrices
 from spancost.cli.help import Command
 from spancost.cli.shared import Prices, Provider, find
@@ -41,17 +42,7 @@ def clone(
     model: Annotated[str, typer.Argument(metavar="MODEL")], provider: Provider = None, prices: Prices = None
 ) -> None:
     """Print a definition as a price file, ready to edit."""
-    import yaml
-
-    match = find(LivePrices(prices), model, provider)
-    definition: dict[str, Any] = {"model": match.definition["model"]}
-    definition |= {key: value for key, value in match.definition.items() if value and key != "date"}
-    definition["source"] = f"cloned from {match.id}"
-    print("# USD per million tokens; fees are USD per use. A rule's rates apply while its conditions hold.")
-    print(
-        yaml.safe_dump({"version": 1, "models": [definition]}, sort_keys=False, default_flow_style=None, width=120),
-        end="",
-    )
+    print(as_price_file(find(LivePrices(prices), model, provider).definition), end="")
 
 
 @app.command(cls=Command)

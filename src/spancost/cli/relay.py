@@ -63,8 +63,9 @@ def relay(
     for module in ("aiohttp", "grpc", "opentelemetry.proto", "opentelemetry.exporter.prometheus"):
         require(module, "relay")
     from spancost.relay.serve import serve
-    from spancost.relay.settings import Listening, address_of
+    from spancost.relay.settings import Listening
     from spancost.relay.targets import ForwardFlags
+    from spancost.support.listening import address_of
 
     if not (http or grpc):
         http, grpc = "127.0.0.1:4318", "127.0.0.1:4317"

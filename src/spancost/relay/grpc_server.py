@@ -9,7 +9,7 @@ import grpc
 
 from spancost.relay.core import Relay
 from spancost.relay.protocol import RETRY_KEY, SIGNALS, STATUS_KEY, Refusal, Signal, refusal
-from spancost.relay.settings import Address
+from spancost.support.listening import Address
 
 _BODY_SECONDS = 60
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import math
 from fnmatch import fnmatchcase
 from functools import partial
@@ -16,8 +15,8 @@ from google.protobuf.message import Message
 from spancost.otlp.proto_codec import to_json
 from spancost.relay.core import Relay, Ticket, too_large
 from spancost.relay.protocol import JSON, PROTOBUF, SIGNALS, Refusal, Signal, refusal
-from spancost.relay.settings import Address
 from spancost.support.compression import DAMAGED, Zlib, Zstd
+from spancost.support.listening import Address, silent_log
 
 _UNPACKERS: dict[str, type[Zlib | Zstd]] = {"gzip": Zlib, "x-gzip": Zlib, "deflate": Zlib, "zstd": Zstd}
 _BODY_SECONDS = 60
@@ -29,17 +28,11 @@ async def start(relay: Relay, address: Address) -> tuple[web.AppRunner, Address]
         app.router.add_post(f"/v1/{signal.name}", partial(_export, relay, signal))
     app.router.add_get("/healthz", partial(_health, relay))
     app.router.add_get("/metrics", partial(_metrics, relay))
-    # We unpack bodies ourselves, to stop at the limit. aiohttp's own log would quote a malformed header.
-    runner = web.AppRunner(app, access_log=None, auto_decompress=False, shutdown_timeout=5, logger=_silent())
+    # We unpack bodies ourselves, to stop at the limit.
+    runner = web.AppRunner(app, access_log=None, auto_decompress=False, shutdown_timeout=5, logger=silent_log())
     await runner.setup()
     await web.TCPSite(runner, *address, ssl_context=relay.listening.tls()).start()
     return runner, Address(address.host, runner.addresses[0][1])
-
-
-def _silent() -> logging.Logger:
-    log = logging.getLogger("spancost.relay.http")
-    log.disabled = True
-    return log
 
 
 async def _export(relay: Relay, signal: Signal, request: web.Request) -> web.Response:

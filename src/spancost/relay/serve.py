@@ -18,10 +18,11 @@ from spancost.relay.core import Relay
 from spancost.relay.in_parts import InParts
 from spancost.relay.pricing import RequestPricer
 from spancost.relay.protocol import SIGNALS, TRACES
-from spancost.relay.settings import Address, Listening
+from spancost.relay.settings import Listening
 from spancost.relay.storing import Storing
 from spancost.relay.targets import ForwardFlags, Target, target_of
 from spancost.support.errors import ConfigError
+from spancost.support.listening import Address
 from spancost.support.logs import logger
 
 if TYPE_CHECKING:

@@ -3,24 +3,12 @@
 import re
 import ssl
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from spancost.support.errors import ConfigError
+from spancost.support.listening import Address, tls_of
 
 MAX_BODY = 64 << 20
 RESERVED_HEADERS = ("content-type", "content-length", "content-encoding", "transfer-encoding", "host", "te")
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-    @property
-    def is_loopback(self) -> bool:
-        return self.host in ("localhost", "::1") or self.host.startswith("127.")
 
 
 @dataclass(frozen=True)
@@ -37,8 +25,6 @@ class Listening:
     reads_events: bool = True
 
     def __post_init__(self) -> None:
-        if bool(self.certificate) != bool(self.key):
-            raise ConfigError("--tls-cert and --tls-key go together")
         if self.token and "authorization" in self.passed_headers:
             raise ConfigError("--pass-header authorization would give the relay's own token to the backend")
         if reserved := set(self.passed_headers) & set(RESERVED_HEADERS):
@@ -49,19 +35,4 @@ class Listening:
         self.tls()
 
     def tls(self) -> ssl.SSLContext | None:
-        if not self.certificate:
-            return None
-        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-        try:
-            context.load_cert_chain(self.certificate, self.key, password="")
-        except OSError as error:
-            raise ConfigError(f"{self.certificate} and {self.key}: not a certificate and its key ({error})") from None
-        return context
-
-
-def address_of(text: str, flag: str) -> Address:
-    """`HOST:PORT`, or a port alone for loopback."""
-    host, _, port = text.strip().rpartition(":")
-    if not port.isdecimal() or int(port) > 65535 or "/" in host:
-        raise ConfigError(f"{flag}: {text!r} is not HOST:PORT")
-    return Address(host.strip("[]") or "127.0.0.1", int(port))
+        return tls_of(self.certificate, self.key)

@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from urllib.parse import SplitResult, unquote, urlsplit
 
-from spancost.relay.settings import RESERVED_HEADERS, Address
+from spancost.relay.settings import RESERVED_HEADERS
 from spancost.support.errors import ConfigError
+from spancost.support.listening import Address
 from spancost.support.logs import warn_once
 
 GRPC, HTTP_JSON = "grpc", "http/json"

@@ -6,10 +6,9 @@ from typing import IO, Any
 
 from spancost.report.query import TOKEN_TYPE
 from spancost.report.summary import Summary
-from spancost.support.display import exact_usd, visible
+from spancost.support.display import exact_usd, inert
 
 COLUMNS = ("section", "name", "cost_usd", "calls", "unpriced_calls", "input_tokens", "output_tokens", "value", "detail")
-_FORMULA_MARKS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
 def write_csv(summary: Summary, report: dict[str, Any], file: IO[str]) -> None:
@@ -18,10 +17,10 @@ def write_csv(summary: Summary, report: dict[str, Any], file: IO[str]) -> None:
     for key in summary.keys:
         for name, (nanos, calls, unpriced, *tokens) in summary.lines(key):
             counts = ("" if key == TOKEN_TYPE else calls, unpriced)
-            writer.writerow((_inert(key), _inert(name), exact_usd(nanos), *counts, *tokens, "", ""))
+            writer.writerow((inert(key), inert(name), exact_usd(nanos), *counts, *tokens, "", ""))
     for section, name, value, detail in _other_lines(report):
         shown = f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else value
-        writer.writerow((section, _inert(name), "", "", "", "", "", shown, _inert(detail)))
+        writer.writerow((section, inert(name), "", "", "", "", "", shown, inert(detail)))
 
 
 def _other_lines(report: dict[str, Any]) -> Iterator[tuple[str, str, object, str]]:
@@ -42,11 +41,3 @@ def _other_lines(report: dict[str, Any]) -> Iterator[tuple[str, str, object, str
         yield "saving", line["model"], line["saving_usd"], f"{line['alternative']}; lines overlap, so do not add them"
     for line in report["efficiency"]:
         yield "efficiency", line["name"], line["score"], line["kind"]
-
-
-def _inert(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    text = visible(text)
-    # Where semicolons separate cells, one inside a name would begin a new cell.
-    parts = [f"'{part}" if part.lstrip(' "').startswith(_FORMULA_MARKS) else part for part in text.split(";")]
-    return ";".join(parts)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from spancost.types import NANOS_PER_USD
 
 _INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_FORMULA_MARKS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _JOINERS = "\u200c\u200d"  # some scripts and emoji need them
 
 
@@ -44,3 +45,11 @@ class Table(NamedTuple):
     note: str = ""
     words: int = 1  # how many columns hold words; the rest hold numbers
     bars: Sequence[float] = ()  # a share from 0 to 1 for each row
+
+
+def inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    text = visible(text)
+    # Where semicolons separate cells, one inside a name would begin a new cell.
+    parts = [f"'{part}" if part.lstrip(' "').startswith(_FORMULA_MARKS) else part for part in text.split(";")]
+    return ";".join(parts)

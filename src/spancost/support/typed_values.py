@@ -4,9 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
+from decimal import Decimal
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([, '\u00a0\u202f])\d{3}(\1\d{3})*")
+
+_SCALES = {"k": 10**3, "m": 10**6, "b": 10**9}
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -107,3 +110,28 @@ def day(value: object) -> object:
             raise ValueError(f"{value.isoformat()} has a time of day, but prices change at midnight UTC: give a date")
         return utc.date()
     return value
+
+
+def quantity(text: object, most: float) -> Decimal:
+    """Such as 9,000 or 1.5M."""
+    words = str(text).strip().lower()
+    words = words.replace(",", "") if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+\.\d+", words) else words
+    if found := re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmb])", words):
+        size = Decimal(found[1]) * _SCALES[found[2]]
+    else:
+        size = Decimal(str(whole_number(words)))
+    if not (size.is_finite() and 0 <= size <= most):
+        raise ValueError(f"{text!r} is not from 0 to {most:,.0f}")
+    return size
+
+
+def count(text: object, most: float) -> int:
+    if (size := quantity(text, most)) != int(size):
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(size)
+
+
+def dollars(text: object, most: float) -> float:
+    digits = str(text).strip().removeprefix("$")
+    # A point in an amount is always its decimal point.
+    return float(quantity(f"{digits}0" if re.fullmatch(r"\d+\.\d{3}", digits) else digits, most))
