@@ -1,6 +1,6 @@
 """Fill a ledger with two months of made-up calls, to see what a full report looks like. All of it is synthetic.
 
-python examples/sample_month.py sample.db && spancost report sample.db --since 30d -o sample.html
+python examples/sample_month.py sample.db && spancost serve sample.db
 """
 
 import logging
@@ -60,9 +60,11 @@ def run(tracer, load, start, chance):
                 "gen_ai.usage.output_tokens": int(load.output_tokens * chance.uniform(0.4, 1.6)),
             }
             began = (start + 10 * step) * 10**9
-            tracer.start_span("chat", trace.set_span_in_context(root), attributes=attributes, start_time=began).end(
-                began + 4 * 10**9
-            )
+            span = tracer.start_span("chat", trace.set_span_in_context(root), attributes=attributes, start_time=began)
+            if chance.random() < (0.04 if owner["prompt_version"] == "3" else 0.01):
+                span.set_status(trace.StatusCode.ERROR)
+            seconds = (0.4 + attributes["gen_ai.usage.output_tokens"] / 1000) * chance.uniform(0.8, 1.1)
+            span.end(began + int(seconds * 1e9))
         root.end((start + 60) * 10**9)
 
 

@@ -6,7 +6,7 @@ from spancost.catalog import live
 from spancost.catalog.index import Index
 from spancost.support import logs
 from tests.browser import browser  # noqa: F401 (a fixture)
-from tests.databases import clickhouse, clickhouse_server, closed_ledgers, ledger, postgres  # noqa: F401 (fixtures)
+from tests.databases import any_ledger, clickhouse, clickhouse_server, closed_ledgers, ledger, postgres  # noqa: F401 (fixtures)
 
 try:
     from hypothesis import HealthCheck, settings

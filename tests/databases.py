@@ -81,3 +81,9 @@ def clickhouse_server(tmp_path_factory):
 @pytest.fixture
 def clickhouse(clickhouse_server):
     return clickhouse_server.new_database(f"costs{next(_databases)}")
+
+
+@pytest.fixture(params=["sqlite", "postgres", "clickhouse"])
+def any_ledger(request, tmp_path):
+    found = str(tmp_path / "costs.db") if request.param == "sqlite" else request.getfixturevalue(request.param)
+    return found.new_database() if request.param == "postgres" else found

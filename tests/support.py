@@ -185,3 +185,11 @@ def damaged(data, rounds):
                 (chance.randbytes(1), data[other : other + 9])
             )
         yield bytes(copy[: chance.choice((None, None, None, at))])
+
+
+def self_signed(folder):
+    """The paths of a certificate for loopback, and of its key."""
+    certificate, key = folder / "cert.pem", folder / "key.pem"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    return certificate, key

@@ -192,7 +192,7 @@ def test_a_wrong_place_fails_at_start_up(tmp_path, write):
     places = {
         tmp_path / "no/folder.db": "unable to open",
         write("notes.txt", "words " * 99): "not a database",
-        "mysql://127.0.0.1/x": "not SQLite file",
+        "mysql://127.0.0.1/x": "not SQLite, PostgreSQL",
     }
     for place, message in places.items():
         with pytest.raises(ConfigError, match=message):

@@ -4,7 +4,6 @@ import json
 import signal
 import sqlite3
 import ssl
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -21,7 +20,7 @@ from spancost.relay.protocol import JSON, RETRY_KEY, SIGNALS, STATUS_KEY, TRACES
 from tests.backend import Backend
 from tests.recordings import EXPECTED, FOLDER, check, recording
 from tests.relays import encoded, fresh, relay
-from tests.support import CALL_USD, attributes_by_id, chat, cli, eventually, otlp_request, otlp_span
+from tests.support import CALL_USD, attributes_by_id, chat, cli, eventually, otlp_request, otlp_span, self_signed
 
 
 @pytest.fixture(scope="module")
@@ -253,9 +252,7 @@ def test_work_in_flight_is_bounded_and_sigterm_drains_it():
 
 @pytest.mark.parametrize("way", ["http", "grpc"])
 def test_tls_a_token_and_headers_on_both_sides(way, tmp_path):
-    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    certificate, key = self_signed(tmp_path)
     (server := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(certificate, key)
     trusting, backend = ssl.create_default_context(cafile=certificate), Backend()
     served = (

@@ -281,7 +281,7 @@ def test_a_page_shortens_tokens_and_gives_a_column_one_number_of_decimals():
     assert [Tokens(count).short for count in (9999, 24_300, 999_999, 243_120_000)] == ["9,999", "24.3k", "1M", "243M"]
     for amounts, texts in (
         ((1234.5, 0.3, 0.0004, 0, None), ["$1,234.50", "$0.30", "<$0.01", "$0.00", "unknown"]),
-        ((0.0123456, -0.002), ["$0.0123", "-$0.0020"]),
+        ((0.0123456, -0.002), ["$0.01235", "-$0.00200"]),
     ):
         column = list(map(Money, amounts))
         assert [cell.with_decimals(decimals_for(column)) for cell in column] == texts

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from spancost.catalog.schema import Name, Strict, Text, Usd
 from spancost.support import typed_values
+from spancost.support.display import usd
 from spancost.support.times import zone_of
 
 Scope = Literal["project", "agent", "session", "user", "trace"]
@@ -66,6 +67,11 @@ class Policy(Strict):
     unknown_models: Annotated[Literal["allow", "warn", "block"], BeforeValidator(typed_values.word)] = "warn"
     timezone: Annotated[Text, AfterValidator(_zone)] = "UTC"
     webhook: Annotated[str, AfterValidator(_url)] | None = Field(None, repr=False)
+
+    @property
+    def title(self) -> str:
+        parts = (usd(self.limit), *(f"per {each}" for each in (self.per, self.period) if each))
+        return self.name or " ".join((*parts, *(f"for {value}" for value in self.only.values())))
 
     @property
     def thresholds(self) -> list[tuple[str, float]]:

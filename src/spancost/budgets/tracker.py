@@ -26,8 +26,7 @@ _STRAY = (
 class Tracker:
     def __init__(self, policy: Policy, on_alert: Callable[[Alert], object] | None, clock: Callable[[], float]) -> None:
         self.policy, self.clock = policy, clock
-        parts = (usd(policy.limit), *(f"per {each}" for each in (policy.per, policy.period) if each))
-        self.name = policy.name or " ".join((*parts, *(f"for {value}" for value in policy.only.values())))
+        self.name = policy.title
         self.limit = round(policy.limit * NANOS_PER_USD)
         self.thresholds = {level: round(share * self.limit) for level, share in policy.thresholds}
         self.courier = Courier(Receivers(on_alert, policy.webhook))

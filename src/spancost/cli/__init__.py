@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spancost.cli import coverage, enrich, estimate, ledger, models, price, prices, relay, report
+from spancost.cli import coverage, enrich, estimate, ledger, models, price, prices, relay, report, serve
 from spancost.cli.help import Command
 from spancost.cli.terminal import LogLines, complain
 from spancost.support.errors import ConfigError
@@ -23,6 +23,7 @@ for command in (
     coverage.coverage,
     relay.relay,
     report.report,
+    serve.serve,
 ):
     app.command(cls=Command)(command)
 app.add_typer(prices.app, name="prices")

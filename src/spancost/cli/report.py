@@ -4,13 +4,12 @@ import os
 import sys
 from contextlib import ExitStack, closing, redirect_stdout
 from enum import StrEnum
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spancost.cli.numbers import count_option, usd_option
-from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, file_pipeline
+from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, pipelines_for_rows
 from spancost.cli.sources import expand
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
 from spancost.report import tables
@@ -96,15 +95,7 @@ def report(
     query.where, query.min_nanos, query.top = filters_of(where or ()), round(min_cost * NANOS_PER_USD), top
     query.compare, query.budget, query.is_budget_monthly = compare or (), budget, budget_period is BudgetPeriod.MONTH
 
-    carried = [*(carry or [os.environ.get("SPANCOST_CARRY", "")]), *query.carried_keys]
-    new_pipeline = partial(
-        file_pipeline,
-        prices=prices,
-        backends=(),
-        carry=carried,
-        merge_duplicates=merge_duplicates,
-        estimate_usage=estimate_usage,
-    )
+    new_pipeline = pipelines_for_rows(prices, carry, query.carried_keys, merge_duplicates, estimate_usage)
     with ExitStack() as stack:
         live = stack.enter_context(closing(new_pipeline())).prices
         alternatives = Alternatives(live.catalog, query.compare)

@@ -1,7 +1,9 @@
 """Options and look-ups that several commands have."""
 
 import difflib
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
@@ -37,11 +39,23 @@ EstimateUsage = Annotated[
     bool | None, typer.Option("--estimate-usage", help="Count the messages of calls with no usage.")
 ]
 Reprice = Annotated[bool, typer.Option("--reprice", help="Replace the costs that spancost wrote earlier.")]
+TlsCert = Annotated[str | None, typer.Option(metavar="FILE", help="Listen with TLS: the certificate.")]
+TlsKey = Annotated[str | None, typer.Option(metavar="FILE", help="Listen with TLS: its key.")]
 
 
 def file_pipeline(**options: Unpack[Options]) -> "Pipeline":
     """Reading old traces must not feed a ledger or budgets that the environment names, nor use the network."""
     return build_pipeline(None, **(Options(ledger="", budgets=(), refresh=(), refresh_interval=0) | options))
+
+
+def pipelines_for_rows(
+    prices: str | None, carry: list[str] | None, also: Sequence[str], merges: bool | None, estimates: bool | None
+) -> Callable[[], "Pipeline"]:
+    """`also` are attributes that a query names, which are carried beside those of the flag or the variable."""
+    carried = [*(carry or [os.environ.get("SPANCOST_CARRY", "")]), *also]
+    return partial(
+        file_pipeline, prices=prices, backends=(), carry=carried, merge_duplicates=merges, estimate_usage=estimates
+    )
 
 
 def check_provider(catalog: Catalog, provider: str | None) -> None:

@@ -98,6 +98,11 @@ class ClickHouse:
         ((count,),) = self.rows(f"SELECT count() FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}", {})
         return int(count)
 
+    def digest(self) -> tuple[int, ...]:
+        """The time of the latest row, and how many there are with all their copies."""
+        (found,) = self.rows(f"SELECT max(written_ns), count() FROM {TABLE}", {})
+        return tuple(found)
+
     def read(self, since_ns: int = 0) -> Iterator[Row]:
         """In order of trace id and span id."""
         self.check()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spancost.ledger.facts import USUAL_TYPES
-from spancost.report.query import KEYS, NONE, OTHERS, TOKEN_TYPE
+from spancost.report.query import KEYS, NONE, OTHERS, TOKEN_TYPE, key_of
 from spancost.report.selection import OUTPUT_TYPES, USUAL_TOKENS, Selection
 from spancost.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
 from spancost.types import NANOS_PER_USD
@@ -15,8 +15,21 @@ _MAX_FOUND_KEYS = 8
 
 def keys_to_show(selection: Selection) -> list[str]:
     """Those asked for, or else the usual ones and the first few carried attributes."""
-    if selection.query.by:
-        return list(selection.query.by)
+    return list(selection.query.by) or _usual_keys(selection)
+
+
+def keys_with_values(selection: Selection) -> list[str]:
+    """Those that are worth offering."""
+    has = selection.totals(f"SELECT {', '.join(_has(selection.key(key)) for key in KEYS)} FROM {selection.shown}")
+    empty = [key for key, number in zip(KEYS, has, strict=True) if not number]
+    return [key for key in _usual_keys(selection) if key not in empty and key and key_of(key) == key and "," not in key]
+
+
+def _has(name: str) -> str:
+    return f"max(if({name} != '', 1, 0))"
+
+
+def _usual_keys(selection: Selection) -> list[str]:
     usual = [*KEYS, TOKEN_TYPE]
     key = selection.engine.each_of("JSONExtractKeys(attributes)")
     carrying = f"SELECT {key} AS label, trace_id FROM {selection.shown} WHERE attributes != '{{}}'"

@@ -45,11 +45,11 @@ class Name(str):
 
     def __new__(cls, key: str, value: str, text: str = "") -> Self:
         cell = super().__new__(cls, text or value or NONE)
-        cell.key, cell.value = "" if value == OTHERS or "," in key else key, value or NONE
+        cell.key, cell.value = "" if value == OTHERS or {",", "="} & set(key) else key, value or NONE
         return cell
 
 
 def decimals_for(column: Iterable[object]) -> int:
-    """Cents, or enough for three digits of the largest amount."""
+    """Cents, or enough for four digits of the largest amount."""
     largest = max((abs(cell.amount or 0) for cell in column if isinstance(cell, Money)), default=0)
-    return min(max(2 - math.floor(math.log10(largest)), 2), 9) if largest else 2
+    return min(3 - math.floor(math.log10(largest)), 9) if 0 < largest < 1 else 2

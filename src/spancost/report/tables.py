@@ -12,7 +12,7 @@ Document = dict[str, Any]
 
 EMPTY = "The sources have no LLM calls that pass the filters, so there is nothing to report."
 _TITLES = {TOKEN_TYPE: "token type", "prompt_version": "prompt version", "tier": "price tier"}
-_REASONS = {
+REASONS = {
     "unknown_model": ("no price is known", "add it to a price file, with which spancost coverage helps"),
     "no_usage": ("no usage was reported", "set read_responses=True, or estimate_usage=True"),
     "invalid_usage": ("the counts are invalid", "mend the code that sets them"),
@@ -139,7 +139,7 @@ def unpriced(report: Document) -> Table:
     rows = [
         (
             _model(line),
-            *_REASONS.get(line["reason"], (line["reason"], "")),
+            *REASONS.get(line["reason"], (line["reason"], "")),
             f"{line['calls']:,}",
             _tokens(line),
         )

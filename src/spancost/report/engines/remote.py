@@ -13,13 +13,15 @@ class Remote:
         self._ledger = ledger
         with without_waiting():
             ledger.check()
+        self._mark: object = None
         self.catch_up()
 
-    def catch_up(self) -> tuple[int, int]:
-        """Until the next time, queries see only the rows so far, so that their sums agree. Returns a mark of those."""
-        ((latest, rows),) = self.rows(f"SELECT max(written_ns), count() FROM {TABLE}", {})
-        self.calls = f"(SELECT * FROM {TABLE} FINAL PREWHERE written_ns <= {latest:d})"
-        return latest, rows
+    def catch_up(self) -> bool:
+        """Until the next time, queries see only the rows so far, so that their sums agree. True if there are others."""
+        with without_waiting():
+            before, self._mark = self._mark, (mark := self._ledger.digest())
+        self.calls = f"(SELECT * FROM {TABLE} FINAL PREWHERE written_ns <= {mark[0]:d})"
+        return mark != before
 
     def rows(self, sql: str, values: Mapping[str, str]) -> Iterator[Sequence[Any]]:
         used = {name: values[name] for name in re.findall(r"\$(\w+)", sql)}

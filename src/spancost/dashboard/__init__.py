@@ -1,0 +1,1 @@
+"""`spancost serve`: a read-only view of the costs, which follows its sources."""

@@ -1,0 +1,30 @@
+"""The first page, and the report as JSON."""
+
+from typing import Any
+
+from spancost.dashboard.budget_states import budget_states
+from spancost.dashboard.site import Site
+from spancost.dashboard.view import View
+from spancost.report.breakdowns import keys_with_values
+from spancost.report.page.overview import overview
+
+
+def page(site: Site, view: View) -> dict[str, Any]:
+    query = view.query()
+    query.by = query.by[-1:] or ["model"]
+    if query.budget is None and not query.where:
+        overall = (each for each in site.budgets if each.period == "month" and not (each.per or each.only))
+        query.budget = min((each.limit for each in overall), default=None)
+    with site.summary(query) as (summary, warnings):
+        keys = dict.fromkeys([*keys_with_values(summary.selection), *query.by])
+        more = [budget_states(summary.selection.engine, site.budgets)]
+        return overview(summary, summary.document(warnings), query.by) | {
+            "keys": keys,
+            "more": more,
+            "warnings": warnings,
+        }
+
+
+def report(site: Site, view: View) -> dict[str, Any]:
+    with site.summary(view.query()) as (summary, warnings):
+        return summary.document(warnings)

@@ -1,0 +1,34 @@
+"""What every view is given."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from spancost.budgets.policy import Policy
+from spancost.catalog.live import LivePrices
+from spancost.dashboard.following import Follower
+from spancost.dashboard.view import as_bad_request
+from spancost.report.alternatives import Alternatives
+from spancost.report.query import Query
+from spancost.report.selection import Selection
+from spancost.report.slips import slips
+from spancost.report.summary import Summary
+
+
+@dataclass(frozen=True)
+class Site:
+    follower: Follower
+    prices: LivePrices
+    title: str
+    budgets: Sequence[Policy] = ()
+    trace_url: str | None = None
+
+    @contextmanager
+    def summary(self, query: Query) -> Iterator[tuple[Summary, list[str]]]:
+        """With the warnings that go with it."""
+        with as_bad_request():
+            alternatives = Alternatives(self.prices.catalog, query.compare)
+        with self.follower.current(query.carried_keys) as (engine, warnings, span_keys):
+            selection = Selection(engine, query)
+            warnings = [*filter(None, [self.follower.problem]), *warnings, *slips(selection, span_keys)]
+            yield Summary(selection, alternatives), warnings
