@@ -1,12 +1,15 @@
 """`spancost relay`"""
 
+import os
 from typing import Annotated, Any
 
 import typer
 
-from spancost.cli.shared import Backends, Carry, EstimateUsage, Merge, Prices
-from spancost.options import Options
-from spancost.support.errors import require
+from spancost.cli.serve import AllowHost, TraceUrl, check_dashboard
+from spancost.cli.shared import Backends, Carry, EstimateUsage, Merge, Prices, TlsCert, TlsKey
+from spancost.dashboard.access import TOKEN_VARIABLE, Access
+from spancost.options import Options, ledger_location
+from spancost.support.errors import ConfigError, require
 
 
 def _option(metavar: str, meaning: str, **more: Any) -> Any:
@@ -41,14 +44,17 @@ def relay(
     cors_origin: Annotated[
         list[str] | None, _option("ORIGIN", "Let pages from this origin send, such as https://*.example.com.")
     ] = None,
-    tls_cert: Annotated[str | None, _option("FILE", "Listen with TLS: the certificate.")] = None,
-    tls_key: Annotated[str | None, _option("FILE", "Listen with TLS: its key.")] = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
     max_body: Annotated[int, _option("MIB", "The largest body, also after unpacking.", min=1, max=2047)] = 64,
     max_requests: Annotated[int, _option("N", "Requests in flight, beyond which senders must retry.", min=1)] = 64,
     ledger: Annotated[
         str | None, _option("PATH|URL", "Record each call in a database. Then no backend is needed.")
     ] = None,
     budgets: Annotated[str | None, _option("FILE", "Budgets to alert on.")] = None,
+    dashboard: Annotated[str | None, _option("HOST:PORT", "Also serve the ledger's dashboard here.")] = None,
+    allow_host: AllowHost = None,
+    trace_url: TraceUrl = None,
     refresh: Annotated[list[str] | None, _option("SOURCE", "Keep prices fresh from this source.")] = None,
     events: Annotated[
         bool, typer.Option(help="Price the calls that log events report, such as coding agents'.")
@@ -62,6 +68,7 @@ def relay(
     """Take OTLP, price its calls, and forward it or fill a ledger."""
     for module in ("aiohttp", "grpc", "opentelemetry.proto", "opentelemetry.exporter.prometheus"):
         require(module, "relay")
+    from spancost.relay.dashboard import Dashboard
     from spancost.relay.serve import serve
     from spancost.relay.settings import Listening
     from spancost.relay.targets import ForwardFlags
@@ -85,4 +92,15 @@ def relay(
     options |= Options(
         backends=backends or None, carry=carry or None, refresh=refresh or None, estimate_usage=estimate_usage
     )
-    serve(listening, ForwardFlags(forward, protocol, header or (), gzip, timeout, forward_ca), options)
+    beside = None
+    if dashboard:
+        if not (location := ledger_location(options)):
+            raise ConfigError("--dashboard shows a ledger, so it needs --ledger")
+        address = address_of(dashboard, "--dashboard")
+        Access(address, os.environ.get(TOKEN_VARIABLE, "").strip(), hosts=allow_host or ())  # it checks them
+        check_dashboard(trace_url)
+        given = {"tls-cert": tls_cert, "tls-key": tls_key, "trace-url": trace_url, "budgets": budgets, "prices": prices}
+        pairs = [*given.items(), *(("allow-host", host) for host in allow_host or ())]
+        beside = Dashboard(address, [f"--{flag}={text}" for flag, text in pairs if text], {"SPANCOST_LEDGER": location})
+        beside.check_address()
+    serve(listening, ForwardFlags(forward, protocol, header or (), gzip, timeout, forward_ca), options, beside)

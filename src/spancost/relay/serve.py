@@ -15,6 +15,7 @@ from spancost.options import Options, build_pipeline, ledger_location
 from spancost.pipeline import Pipeline
 from spancost.relay import grpc_server, http_server
 from spancost.relay.core import Relay
+from spancost.relay.dashboard import Dashboard
 from spancost.relay.in_parts import InParts
 from spancost.relay.pricing import RequestPricer
 from spancost.relay.protocol import SIGNALS, TRACES
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 DRAIN_SECONDS = 25  # Kubernetes kills after 30
 
 
-def serve(listening: Listening, flags: ForwardFlags, options: Options) -> None:
+def serve(listening: Listening, flags: ForwardFlags, options: Options, dashboard: Dashboard | None = None) -> None:
     targets = {each.name: target for each in SIGNALS if (target := target_of(each.name, flags))}
     has_ledger = bool(ledger_location(options))
     for name, target in list(targets.items()):
@@ -41,7 +42,7 @@ def serve(listening: Listening, flags: ForwardFlags, options: Options) -> None:
             del targets[name]  # the variables are those of the senders, in the same shell
     if TRACES.name not in targets and not has_ledger:
         raise ConfigError("say where the spans go: --forward URL, OTEL_EXPORTER_OTLP_ENDPOINT, or --ledger")
-    asyncio.run(_run(listening, targets, options))
+    asyncio.run(_run(listening, targets, options, dashboard))
 
 
 def _own_address(address: Address, listening: Listening) -> Address | None:
@@ -64,7 +65,14 @@ def _ledger_of(pipeline: Pipeline) -> "Ledger":
     return next(sink for sink in pipeline.sinks if isinstance(sink, Ledger))
 
 
-async def _run(listening: Listening, targets: Mapping[str, Target], options: Options) -> None:
+async def _stop(task: "asyncio.Task[None]") -> None:
+    task.cancel()
+    await asyncio.wait([task])
+
+
+async def _run(
+    listening: Listening, targets: Mapping[str, Target], options: Options, dashboard: Dashboard | None
+) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
@@ -100,6 +108,8 @@ async def _run(listening: Listening, targets: Mapping[str, Target], options: Opt
             "Listening for %s. Spans go to %s", " and ".join(places), targets.get(TRACES.name, "the ledger only")
         )
 
+        if dashboard:
+            stack.push_async_callback(_stop, asyncio.create_task(dashboard.keep_running()))
         _calm_the_collector()
         await stop.wait()
         relay.is_draining = True
