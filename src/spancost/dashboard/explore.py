@@ -27,7 +27,7 @@ def page(site: Site, view: View) -> dict[str, Any]:
     most = min(query.top or _MAX_SHOWN, _MAX_SHOWN) if view.get("top") else _SHOWN
     with site.summary(query) as (summary, warnings):
         selection, (key,) = summary.selection, query.by
-        if not (found := list(lines(summary, key, unit, order, most + 1))):
+        if not (found := lines(summary, key, unit, order, most + 1)):
             return {"warnings": warnings, "table": None}
         table, sorts = _breakdown(summary, key, unit, found[:most]), ("name", "cost", "", *list(ORDERS)[2:])
         return {
