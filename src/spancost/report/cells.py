@@ -50,6 +50,7 @@ class Name(str):
 
 
 def decimals_for(column: Iterable[object]) -> int:
-    """Cents, or enough for four digits of the largest amount."""
-    largest = max((abs(cell.amount or 0) for cell in column if isinstance(cell, Money)), default=0)
-    return min(3 - math.floor(math.log10(largest)), 9) if 0 < largest < 1 else 2
+    """Cents, or up to four digits of the largest amount."""
+    sizes = [abs(cell.amount or 0) for cell in column if isinstance(cell, Money)]
+    most = min(3 - math.floor(math.log10(max(sizes))), 9) if 0 < max(sizes, default=0) < 1 else 2
+    return next((fewer for fewer in range(2, most) if all(round(size, fewer) == size for size in sizes)), most)
