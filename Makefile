@@ -16,7 +16,9 @@ demo: .venv/has-demo
 	@rm -f build/demo.db* && mkdir -p build
 	@$(BIN)/python examples/demo.py build/demo.db
 	@$(BIN)/spancost report build/demo.db --output build/report.html
+	@rm -f build/sample.db* && $(BIN)/python examples/sample_month.py build/sample.db
 	@echo "The cost report is in build/report.html"
+	@echo "For the dashboard on two months of made-up calls, run: $(BIN)/spancost serve build/sample.db"
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
@@ -86,7 +88,7 @@ $(BIN)/python:
 
 .venv/has-demo: pyproject.toml constraints.txt requirements-demo.txt | $(BIN)/python
 	@echo "Installing into .venv, once..."
-	@$(BIN)/python $(PIP) -c constraints.txt -e ".[report]" -r requirements-demo.txt
+	@$(BIN)/python $(PIP) -c constraints.txt -e ".[dashboard]" -r requirements-demo.txt
 	@touch $@
 
 .venv/has-dev: pyproject.toml constraints.txt requirements-demo.txt requirements-dev.txt | $(BIN)/python

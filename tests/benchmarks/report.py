@@ -8,18 +8,21 @@ import sys
 import time
 from contextlib import closing
 
-from spancost.catalog.live import LivePrices
 from spancost.ledger.database import Database
 from spancost.ledger.rows import Row
-from spancost.report.alternatives import Alternatives
-from spancost.report.loading import Sources, load
-from spancost.report.query import Query
-from spancost.report.selection import Selection
-from spancost.report.summary import Summary
-from tests.benchmarks.measure import llm_attributes, show
+from tests.benchmarks.measure import llm_attributes, memory_mb, show
+from tests.dashboards import dashboard
 from tests.support import App
 
-FILTERS = ({"model": ["openai/gpt-5"]}, {"agent": ["a3"]}, {"user": ["u17"]}, {"token_type": ["output"]})
+VIEWS = (
+    "/api/report?model=openai/gpt-5",
+    "/api/report?token_type=output",
+    "/?since=7d&by=agent",
+    "/explore?model=openai/gpt-5&by=user",
+    "/explore?user=u17&by=session",
+    "/explore?by=session&per=trace&sort=p95",
+    f"/trace/{7:032x}",
+)
 
 
 def fill(path, size):
@@ -84,15 +87,13 @@ def run(folder):
     show("sqlite3 fetches a million rows", fetched, "s")
     show("the whole report against that", whole / fetched, "x", at_most=3)
     show("its peak memory", memory, "MB")
-    alternatives = Alternatives(LivePrices(None).catalog, ())
-    with closing(load(Sources([path], None)).engine) as engine:
-
-        def filtered(where):
-            Summary(Selection(engine, Query(where=where)), alternatives).document([])
-
-        for where in FILTERS:
-            show(f"the report again, by {min(where)}", seconds(filtered, where) / fetched, "x", at_most=0.3)
+    with dashboard(path) as serving:
+        for view in VIEWS:
+            show(view, min(seconds(serving.text, view) for _ in range(3)) / fetched, "x", at_most=0.3)
     fill(path := f"{folder}/ten.db", 10**7)
     larger, memory = report(path)
     show("ten million rows against one", larger / whole, "x", at_most=12)
     show("their peak memory", memory, "MB", at_most=1000)
+    with dashboard(path) as serving:
+        show("the dashboard's slowest view of them", max(seconds(serving.text, view) for view in VIEWS), "s")
+        show("its peak memory", memory_mb(serving.process.pid, "VmHWM"), "MB", at_most=1000)

@@ -6,6 +6,7 @@
     writes: file, and text in it
     sends: USD of the priced span that reaches the OTLP receiver | an attribute that it has
     serves: as `sends`, for a relay, which is given a call on its default port and then stopped
+    answers: text of the first page, for a dashboard, which is then stopped
     -->
 
 A shell block has one check for each command, in order. A page's blocks run in order, in one folder. Settings:
@@ -19,7 +20,7 @@ from dataclasses import dataclass
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CHECKS = ("shows", "writes", "sends", "serves")
+CHECKS = ("shows", "writes", "sends", "serves", "answers")
 _BLOCK = re.compile(r"(?:<!--((?:(?!-->).)*)-->\n)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

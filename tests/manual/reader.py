@@ -61,7 +61,9 @@ class Reader:
     def __init__(self, folder, backend, backend_url, variables):
         self.folder, self._backend, self._variables, self._program = folder, backend, variables, ""
         # The only change to what is written: these ports may be taken here.
-        self._ports = {"5000": backend_url.rpartition(":")[2]} | {port: str(free_port()) for port in ("4317", "4318")}
+        self._ports = {"5000": backend_url.rpartition(":")[2]} | {
+            port: str(free_port()) for port in ("4317", "4318", "4319")
+        }
         for name in ("examples", "pricing"):
             shutil.copytree(ROOT / name, folder / name)
 
@@ -86,9 +88,10 @@ class Reader:
             self._run(block, "python example.py", block.checks)
         else:
             for command, check in zip(block.commands, block.checks, strict=True):
-                self._run(
-                    block, re.sub(r":(5000|4317|4318)\b", lambda found: f":{self._ports[found[1]]}", command), [check]
-                )
+                is_default = command.startswith("spancost serve") and "--http" not in command
+                command = command.replace("serve", "serve --http 127.0.0.1:4319", is_default)
+                command = re.sub(r":(5000|431[789])\b", lambda found: f":{self._ports[found[1]]}", command)
+                self._run(block, command, [check])
 
     def _run(self, block, command, checks):
         framework = block.settings.get("framework")
@@ -96,13 +99,13 @@ class Reader:
         variables = self._variables | {"PATH": f"{programs}:{os.environ['PATH']}"}
         self._backend.accepted.clear()
         piped = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        is_server = checks[0][0] == "serves"
+        is_server, page = checks[0][0] in ("serves", "answers"), ""
         arguments = ["bash", "-c", "exec " * is_server + command]
         with subprocess.Popen(arguments, cwd=self.folder, env=variables, **piped) as process:
             try:
                 if is_server:
-                    self._send_a_call(process)
-                output = process.communicate(timeout=180)[0]
+                    page = self._visit(process, checks[0][0])
+                output = process.communicate(timeout=180)[0] + page
             finally:
                 process.kill()
         assert process.returncode == 0, f"{block.place}: {output}"
@@ -112,16 +115,21 @@ class Reader:
                 f"{block.place} {kind} {expected}: {output} {self._backend.spans}"
             )
 
-    def _send_a_call(self, process):
+    def _visit(self, process, kind):
+        """Send a relay a call, or get a dashboard's first page."""
+
         def is_listening():
             with socket.socket() as probe:
                 return process.poll() is not None or probe.connect_ex(("127.0.0.1", port)) == 0
 
-        port = int(self._ports["4318"])
+        server = Running(process, port := int(self._ports["4318" if kind == "serves" else "4319"]), 0, "")
         eventually(is_listening, 60)
-        if process.poll() is None:
-            assert Running(process, port, 0, "").post(otlp_request(otlp_span(1, chat()))).status == 200
-            process.send_signal(signal.SIGTERM)
+        if process.poll() is not None:
+            return ""
+        answer = server.post(otlp_request(otlp_span(1, chat()))) if kind == "serves" else server.ask("GET", "/")
+        assert answer.status == 200
+        process.send_signal(signal.SIGTERM)
+        return answer.body.decode()
 
     def _holds(self, kind, expected, output):
         if kind in ("sends", "serves"):
