@@ -88,4 +88,4 @@ def _by_type(summary: Summary) -> Iterator[Line]:
     earlier, later = (by_type(selection, calls) for calls in timeline.compared())
     for line, sums in by_type(selection, selection.shown).items():
         change = later.get(line, [0])[NANOS] - earlier.get(line, [0])[NANOS] if timeline.periods() else None
-        yield Line(line[1], sums[NANOS], None, sums[UNPRICED], sums[INPUT] + sums[OUTPUT], change)
+        yield Line(line[0], sums[NANOS], None, sums[UNPRICED], sums[INPUT] + sums[OUTPUT], change)

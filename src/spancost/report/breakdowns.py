@@ -1,7 +1,7 @@
 """Sums by a key. Each breakdown adds up to the total."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spancost.ledger.facts import USUAL_TYPES
@@ -54,7 +54,7 @@ def largest_first(selection: Selection, name: str, calls: str, most: int = 0) ->
 def lines(selection: Selection, key: str, total: Sums, most: int = 0) -> Iterator[tuple[str, Sums]]:
     """With lines for the names past `most`, and for calls that have none."""
     if key == TOKEN_TYPE:
-        of_types = ((kind, sums) for (_, kind), sums in by_type(selection, selection.shown).items())
+        of_types = ((kind, sums) for (kind,), sums in by_type(selection, selection.shown).items())
         yield from sorted(of_types, key=lambda line: (-line[1][NANOS], line[0]))
         return
     name, rest, has_more = name_under(selection, key), total.copy(), False
@@ -71,26 +71,28 @@ def lines(selection: Selection, key: str, total: Sums, most: int = 0) -> Iterato
         yield NONE, rest
 
 
-def by_type(selection: Selection, calls: str, part: str = "0") -> dict[tuple[int, str], Sums]:
-    """For each value of a number, and each token type. A call is in several of these lines, so they count no calls."""
-    found: dict[tuple[int, str], Sums] = {}
+def by_type(selection: Selection, calls: str, groups: Sequence[str] = ()) -> dict[tuple[Any, ...], Sums]:
+    """By some expressions, and last by token type. A call is in several of these lines, so they count no calls."""
+    found: dict[tuple[Any, ...], Sums] = {}
 
-    def add(line: tuple[int, str], nanos: int, tokens: int, gaps: int) -> None:
-        if not selection.types or line[1] in selection.types:
-            is_output = line[1].startswith(OUTPUT_TYPES)
-            add_to(found.setdefault(line, [0] * 5), (nanos, 0, gaps, tokens * (not is_output), tokens * is_output))
+    def add(group: Sequence[Any], kind: str, nanos: int, tokens: int, gaps: int) -> None:
+        if not selection.types or kind in selection.types:
+            is_output = kind.startswith(OUTPUT_TYPES)
+            sums = (nanos, 0, gaps, tokens * (not is_output), tokens * is_output)
+            add_to(found.setdefault((*group, kind), [0] * 5), sums)
 
+    size, named = len(groups), "".join(f"{each} AS g{at}, " for at, each in enumerate(groups))
+    by = "".join(f"g{at}, " for at in range(size))
     sums = (f"sum(cost_{kind}), sum({count}), sum(if({count} > 0, gaps, 0))" for kind, count in USUAL_TOKENS.items())
-    sql = f"SELECT {part} AS part, {', '.join(sums)} FROM {calls} WHERE is_usual = 1 GROUP BY part"
-    for number, *usual in selection.rows(sql):
+    for row in selection.rows(f"SELECT {named}{', '.join(sums)} FROM {calls} WHERE is_usual = 1 GROUP BY {by}is_usual"):
         for at, kind in enumerate(USUAL_TYPES):
-            if any(of_kind := numbers(usual[3 * at : 3 * at + 3])):
-                add((number, kind), *of_kind)
-    sql = f"SELECT {part} AS part, costs, tokens, count(*), sum(gaps) FROM {calls} WHERE is_usual = 0"
-    for number, *texts, times, gaps in selection.rows(f"{sql} GROUP BY part, costs, tokens"):
-        costs, tokens = map(json.loads, texts)
+            if any(of_kind := numbers(row[size + 3 * at : size + 3 * at + 3])):
+                add(row[:size], kind, *of_kind)
+    sql = f"SELECT {named}costs, tokens, count(*), sum(gaps) FROM {calls} WHERE is_usual = 0"
+    for *group, costs_text, tokens_text, times, gaps in selection.rows(f"{sql} GROUP BY {by}costs, tokens"):
+        costs, tokens = json.loads(costs_text), json.loads(tokens_text)
         for kind in costs.keys() | tokens.keys():
-            add((number, kind), times * costs.get(kind, 0), times * tokens.get(kind, 0), int(gaps))
+            add(group, kind, times * costs.get(kind, 0), times * tokens.get(kind, 0), int(gaps))
     return found
 
 

@@ -28,7 +28,8 @@ def stacks(selection: Selection, over_time: dict[str, Any], key: str, names: Seq
 
 def _parts(selection: Selection, key: str, part: str, names: Sequence[str]) -> Iterator[tuple[int, str, int]]:
     if key == TOKEN_TYPE:
-        yield from ((*line, sums[NANOS]) for line, sums in by_type(selection, selection.shown, part).items())
+        found = by_type(selection, selection.shown, [part])
+        yield from ((number, kind, sums[NANOS]) for (number, kind), sums in found.items())
         return
     name = name_under(selection, key)
     label = f"if({selection.among(name, ['' if each == NONE else each for each in names])}, {name}, '{OTHERS}')"
