@@ -14,7 +14,7 @@ from spancost.ledger.facts import USUAL_PARTS, USUAL_TYPES, Facts, facts_of, tok
 from spancost.ledger.rows import Row, attributes_text
 from spancost.support.errors import ConfigError
 
-_SETTINGS: dict[str, Any] = {
+SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
@@ -52,7 +52,7 @@ class Embedded:
 
     def __init__(self) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="spancost-")
-        self._database = duckdb.connect(os.path.join(self._folder.name, "calls.duckdb"), config=_SETTINGS)
+        self._database = duckdb.connect(os.path.join(self._folder.name, "calls.duckdb"), config=SETTINGS)
         self._database.execute("SET enable_progress_bar = false")
         for macro in _MACROS:
             self._database.execute(f"CREATE MACRO {macro}")
