@@ -14,6 +14,7 @@ from spancost.catalog.lookup import Catalog
 from spancost.catalog.match import Match
 from spancost.catalog.providers import SYNONYMS, canonical, home_of
 from spancost.catalog.spellings import stem
+from spancost.cli.numbers import usd_option
 from spancost.options import Options, build_pipeline
 from spancost.support.errors import ConfigError
 from spancost.support.logs import warn_once
@@ -28,6 +29,15 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Files = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Trace files, folders or patterns; - is standard input.")
 ]
+SourceArguments = Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Ledgers, and trace files or folders.")]
+Bills = Annotated[
+    list[str] | None, typer.Option("--bill", metavar="FILE", help="A provider's export, to compare the costs with.")
+]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-12-01, 7d or 'last month'.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="A day or month is included whole.")]
+Zone = Annotated[str, typer.Option("--timezone", "--tz", metavar="ZONE", help="For filters and days.")]
+Where = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only such calls, as in project=shop.")]
+MinCost = Annotated[float, usd_option(most=1e6, help="Only calls that cost this much.")]
 Backends = Annotated[
     list[str] | None, typer.Option("--backend", "--backends", metavar="NAME", help="Also write a backend's names.")
 ]

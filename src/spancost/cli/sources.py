@@ -2,12 +2,16 @@
 
 import glob
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from spancost.cli.terminal import complain
-from spancost.ledger.locations import is_server
+from spancost.ledger.locations import is_ledger, is_server
 from spancost.support.errors import ConfigError
+
+if TYPE_CHECKING:
+    from spancost.bills.charges import Bill
 
 
 def expand(arguments: Iterable[str]) -> list[str]:
@@ -23,18 +27,50 @@ def expand(arguments: Iterable[str]) -> list[str]:
     return sources
 
 
-def _traces_under(folder: str) -> Iterator[str]:
-    from spancost.otlp.files.reader import BadFile, OtherFile, read_requests
+def check_output(output: str | None, sources: Sequence[str]) -> None:
+    if (
+        output
+        and os.path.exists(output)
+        and any(os.path.exists(each) and os.path.samefile(each, output) for each in sources)
+    ):
+        raise ConfigError(f"--output: {output} is one of the sources")
 
+
+def _traces_under(folder: str) -> Iterator[str]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for path in (os.path.join(parent, name) for name in sorted(names) if not name.startswith(".")):
-            if not os.path.isfile(path):
-                continue
-            with suppress(BadFile):  # a trace file that is broken gets its message when it is read
-                try:
-                    next(read_requests(path), None)
-                except OtherFile as error:
-                    complain(f"warning: skipped {str(error).partition('. ')[0]}")
-                    continue
-            yield path
+            if os.path.isfile(path) and (reason := _why_no_trace(path)):
+                complain(f"warning: skipped {reason}")
+            elif os.path.isfile(path):
+                yield path
+
+
+def with_bills(sources: Sequence[str], bills: Sequence[str]) -> "tuple[list[str], list[Bill]]":
+    """The sources, and the bills as read. After `--bill a.csv b.csv`, the second has come as a source."""
+    from spancost.bills.reader import read_bill
+
+    read = [read_bill(path) for path in dict.fromkeys(path for each in bills for path in _files_of(each))]
+    rest = list(sources)
+    while bills and len(rest) > 1 and os.path.isfile(rest[-1]) and not is_ledger(rest[-1]) and _why_no_trace(rest[-1]):
+        read.append(read_bill(rest.pop()))
+    return rest, read
+
+
+def _files_of(argument: str) -> list[str]:
+    if os.path.isdir(argument):
+        argument = os.path.join(glob.escape(argument), "**", "*")
+    elif os.path.exists(argument):
+        return [argument]
+    return sorted(filter(os.path.isfile, glob.glob(os.path.expanduser(argument), recursive=True))) or [argument]
+
+
+def _why_no_trace(path: str) -> str:
+    from spancost.otlp.files.reader import BadFile, OtherFile, read_requests
+
+    with suppress(BadFile):  # a trace file that is broken gets its message when it is read
+        try:
+            next(read_requests(path), None)
+        except OtherFile as error:
+            return str(error).partition(". ")[0]
+    return ""

@@ -46,8 +46,10 @@ def show(table: Table) -> None:
     from rich.text import Text
 
     console = Console(highlight=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
-    if table.title and (table.rows or table.note):
+    if table.title and (table.rows or table.note or table.lead):
         console.print(Text(f"\n{visible(table.title)}", style="bold"), soft_wrap=True)
+    if table.lead:
+        console.print(Text(visible(table.lead)), soft_wrap=True)
     if table.rows:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(table.headings))
         for at, heading in enumerate(table.headings):

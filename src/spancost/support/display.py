@@ -45,6 +45,7 @@ class Table(NamedTuple):
     note: str = ""
     words: int = 1  # how many columns hold words; the rest hold numbers
     bars: Sequence[float] = ()  # a share from 0 to 1 for each row
+    lead: str = ""  # what stands between the title and the rows
 
 
 def inert(text: str) -> str:

@@ -1,0 +1,1 @@
+"""Our costs against a bill: lining the two up, and explaining each gap."""
