@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from spancost.cli import coverage, enrich, estimate, ledger, models, price, prices, relay, report, serve
+from spancost.cli import (
+    coverage,
+    enrich,
+    estimate,
+    export,
+    ledger,
+    models,
+    price,
+    prices,
+    reconcile,
+    relay,
+    report,
+    serve,
+)
 from spancost.cli.help import Command
 from spancost.cli.terminal import LogLines, complain
 from spancost.support.errors import ConfigError
@@ -24,6 +37,8 @@ for command in (
     relay.relay,
     report.report,
     serve.serve,
+    reconcile.reconcile,
+    export.export,
 ):
     app.command(cls=Command)(command)
 app.add_typer(prices.app, name="prices")

@@ -1,0 +1,1 @@
+"""The calls as files for other systems."""
