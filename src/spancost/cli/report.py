@@ -9,8 +9,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spancost.cli.numbers import count_option, usd_option
-from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, pipelines_for_rows
-from spancost.cli.sources import expand
+from spancost.cli.shared import (
+    Bills,
+    Carry,
+    EstimateUsage,
+    Merge,
+    MinCost,
+    Prices,
+    Reprice,
+    Since,
+    SourceArguments,
+    Until,
+    Where,
+    Zone,
+    pipelines_for_rows,
+)
+from spancost.cli.sources import check_output, expand, with_bills
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
 from spancost.report import tables
 from spancost.report.query import BUILT_IN_KEYS, filters_of, keys_of, query_for
@@ -46,25 +60,24 @@ class BudgetPeriod(StrEnum):
 
 
 def report(
-    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Ledgers, and trace files or folders.")],
+    sources: SourceArguments,
     by: Annotated[list[str] | None, typer.Option(metavar="KEY", help=f"{_KEYS}. With a comma, two crossed.")] = None,
     form: Annotated[
         Format | None, typer.Option("--format", case_sensitive=False, help="Default: by --output, or table.")
     ] = None,
     output: Annotated[str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
-    since: Annotated[str | None, typer.Option(metavar="TIME", help="Such as 2026-12-01, 7d or 'last month'.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="A day or month is included whole.")] = None,
-    timezone: Annotated[str, typer.Option("--timezone", "--tz", metavar="ZONE", help="For filters and days.")] = "UTC",
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only such calls. It takes the keys of --by.")
-    ] = None,
-    min_cost: Annotated[float, usd_option(most=1e6, help="Only calls that cost this much.")] = 0,
+    since: Since = None,
+    until: Until = None,
+    timezone: Zone = "UTC",
+    where: Where = None,
+    min_cost: MinCost = 0,
     top: Annotated[
         int, count_option(most=2**63, help="Lines in each table: 10 by default, or 0 for all. CSV has all.")
     ] = 10,
     compare: Annotated[list[str] | None, typer.Option(metavar="[FROM=]MODEL", help="Reprice under this model.")] = None,
     budget: Annotated[float | None, usd_option(most=1e12, help="Say when this runs out.")] = None,
     budget_period: Annotated[BudgetPeriod, typer.Option(help="What --budget covers.")] = BudgetPeriod.MONTH,
+    bill: Bills = None,
     title: Annotated[str, typer.Option(metavar="TEXT", help="The page's heading.")] = "LLM cost report",
     prices: Prices = None,
     reprice: Reprice = False,
@@ -73,6 +86,8 @@ def report(
     estimate_usage: EstimateUsage = None,
 ) -> None:
     """Show where the money went."""
+    from spancost.reconciling.result import Days, reconcile
+    from spancost.reconciling.tables import section
     from spancost.report.alternatives import Alternatives
     from spancost.report.loading import Sources, load
     from spancost.report.selection import Selection
@@ -80,16 +95,12 @@ def report(
     from spancost.report.summary import Summary
     from spancost.report.timeline import earliest_ns
 
+    sources, bills = with_bills(sources, bill or ())
     sources = expand(sources)
     form = _format_for(output, form)
     if form is Format.HTML:
         require("plotly", "report")
-    if (
-        output
-        and os.path.exists(output)
-        and any(os.path.exists(each) and os.path.samefile(each, output) for each in sources)
-    ):
-        raise ConfigError(f"--output: {output} is one of the sources")
+    check_output(output, [*sources, *(each.path for each in bills)])
     query = query_for(timezone, since, until)
     query.by = list(dict.fromkeys(keys_of(each) for each in by or (["project"] if form is Format.CSV else ())))
     query.where, query.min_nanos, query.top = filters_of(where or ()), round(min_cost * NANOS_PER_USD), top
@@ -105,6 +116,10 @@ def report(
         warnings += slips(selection, span_keys)
         summary = Summary(selection, alternatives)
         document = summary.document(warnings, with_breakdowns=form is not Format.CSV)
+        more = []
+        if bills:
+            document["reconciliation"] = reconcile(engine, bills, Days(query.since, query.until), live.catalog)
+            more.append(section(document["reconciliation"]))
         for warning in warnings:
             complain(f"warning: {warning}")
         if output:
@@ -116,7 +131,7 @@ def report(
             stack.enter_context(redirect_stdout(stack.enter_context(file)))
         elif form is not Format.TABLE and hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
-        _write(form, summary, document, title, live.date)
+        _write(form, summary, document, title, live.date, more)
 
 
 def _format_for(output: str | None, asked: Format | None) -> Format:
@@ -128,7 +143,9 @@ def _format_for(output: str | None, asked: Format | None) -> Format:
     return form
 
 
-def _write(form: Format, summary: "Summary", document: dict[str, Any], title: str, prices_date: str) -> None:
+def _write(
+    form: Format, summary: "Summary", document: dict[str, Any], title: str, prices_date: str, more: list[Table]
+) -> None:
     if form is Format.JSON:
         show_json(document)
     elif form is Format.CSV:
@@ -138,9 +155,11 @@ def _write(form: Format, summary: "Summary", document: dict[str, Any], title: st
     elif form is Format.HTML:
         from spancost.report.page.overview import render_page
 
-        sys.stdout.write(render_page(summary, document, title, prices_date))
+        sys.stdout.write(render_page(summary, document, title, prices_date, more))
     else:
         _show_tables(summary, document)
+        for table in more:
+            show(table)
 
 
 def _show_tables(summary: "Summary", document: dict[str, Any]) -> None:

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from spancost.catalog.live import LivePrices
-from spancost.cli.shared import Carry, EstimateUsage, Merge, Prices, Reprice, TlsCert, TlsKey, pipelines_for_rows
-from spancost.cli.sources import expand
+from spancost.cli.shared import Bills, Carry, EstimateUsage, Merge, Prices, Reprice, TlsCert, TlsKey, pipelines_for_rows
+from spancost.cli.sources import expand, with_bills
 from spancost.dashboard.access import TOKEN_VARIABLE, Access
 from spancost.support.errors import ConfigError, require
 from spancost.support.listening import address_of
@@ -42,6 +42,7 @@ def serve(
     budgets: Annotated[
         str | None, typer.Option(metavar="FILE", envvar="SPANCOST_BUDGETS", help="Show these budgets' state.")
     ] = None,
+    bill: Bills = None,
     title: Annotated[str, typer.Option(metavar="TEXT", help="The pages' heading.")] = "LLM costs",
     prices: Prices = None,
     reprice: Reprice = False,
@@ -61,7 +62,7 @@ def serve(
     from spancost.report.loading import Sources
 
     access = Access(address_of(http, "--http"), token and token.strip(), tls_cert, tls_key, allow_host or ())
-    arguments = sources or [os.environ.get("SPANCOST_LEDGER", "").strip()]
+    arguments, bills = with_bills(sources or [os.environ.get("SPANCOST_LEDGER", "").strip()], bill or ())
     if not all(arguments) or "-" in arguments:
         raise ConfigError("name a ledger, a trace file or a folder to follow")
     policies = [budget._policy for budget in read_budgets(budgets)] if budgets else []
@@ -73,7 +74,8 @@ def serve(
     with ExitStack() as stack:
         live = stack.enter_context(closing(LivePrices(prices, interval=_PRICE_SECONDS)))
         follower = stack.enter_context(closing(Follower(arguments, sources_with)))
-        asyncio.run(server.serve(Site(follower, live, title, policies, trace_url), access, until_input_ends=for_relay))
+        site = Site(follower, live, title, policies, trace_url, bills)
+        asyncio.run(server.serve(site, access, until_input_ends=for_relay))
 
 
 def check_dashboard(trace_url: str | None) -> None:

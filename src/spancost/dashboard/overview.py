@@ -5,8 +5,11 @@ from typing import Any
 from spancost.dashboard.budget_states import budget_states
 from spancost.dashboard.site import Site
 from spancost.dashboard.view import View
+from spancost.reconciling.result import Days, reconcile
+from spancost.reconciling.tables import section
 from spancost.report.breakdowns import keys_with_values
 from spancost.report.page.overview import overview
+from spancost.report.summary import Summary
 
 
 def page(site: Site, view: View) -> dict[str, Any]:
@@ -18,6 +21,7 @@ def page(site: Site, view: View) -> dict[str, Any]:
     with site.summary(query) as (summary, warnings):
         keys = dict.fromkeys([*keys_with_values(summary.selection), *query.by])
         more = [budget_states(summary.selection.engine, site.budgets)]
+        more += map(section, _against_bills(site, summary).values())
         return overview(summary, summary.document(warnings), query.by) | {
             "keys": keys,
             "more": more,
@@ -27,4 +31,10 @@ def page(site: Site, view: View) -> dict[str, Any]:
 
 def report(site: Site, view: View) -> dict[str, Any]:
     with site.summary(view.query()) as (summary, warnings):
-        return summary.document(warnings)
+        return summary.document(warnings) | _against_bills(site, summary)
+
+
+def _against_bills(site: Site, summary: Summary) -> dict[str, Any]:
+    """A bill knows nothing of our filters, so only the period counts."""
+    engine, days = summary.selection.engine, Days(summary.query.since, summary.query.until)
+    return {"reconciliation": reconcile(engine, site.bills, days, site.prices.catalog)} if site.bills else {}

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from spancost.bills.charges import Bill
 from spancost.budgets.policy import Policy
 from spancost.catalog.live import LivePrices
 from spancost.dashboard.following import Follower
@@ -22,6 +23,7 @@ class Site:
     title: str
     budgets: Sequence[Policy] = ()
     trace_url: str | None = None
+    bills: Sequence[Bill] = ()
 
     @contextmanager
     def summary(self, query: Query) -> Iterator[tuple[Summary, list[str]]]:

@@ -31,14 +31,14 @@ def overview(summary: Summary, report: tables.Document, keys: Sequence[str]) -> 
     }
 
 
-def render_page(summary: Summary, report: tables.Document, title: str, prices_date: str) -> str:
+def render_page(summary: Summary, report: tables.Document, title: str, prices_date: str, more: Sequence[Table]) -> str:
     """One file that needs no network."""
     parts = overview(summary, report, tables.keys_shown(report, keep_empty=bool(summary.query.by)))
     inline = assets() | ({"plotly.js": ""} if tables.is_empty(report) else {})
     page: str = (
         environment()
         .get_template("static.html")
-        .render(parts, title=title, prices_date=prices_date, assets=inline, view=None)
+        .render(parts, title=title, prices_date=prices_date, assets=inline, more=more, view=None)
     )
     return page
 
