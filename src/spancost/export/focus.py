@@ -20,6 +20,7 @@ _FIXED = {
     "ChargeCategory": "Usage",
     "ChargeClass": None,
     "ChargeFrequency": "Usage-Based",
+    "InvoiceId": None,
     "ServiceCategory": "AI and Machine Learning",
     "ServiceSubcategory": "Generative AI",
 }
