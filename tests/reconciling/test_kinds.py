@@ -208,10 +208,12 @@ def test_a_bill_that_a_spreadsheet_saved_again(write, save):
         ("usage_date_utc,cost_usd\n2026-12-01,1,20\n", "more cells than headings"),
         ("generation_id,created_at,cost_total\ngen-1,00:18.2,1\n", "line 2: created_at"),
         (anthropic_json(CLAUDE)[:-9], "line 1"),
+        ("usage_date_utc,usage_input_tokens_no_cache,usage_output_tokens\n2026-12-01,,5\n", "no_cache is empty"),
+        ("usage_date_utc,usage_input_tokens_no_cache,usage_output_tokens\n2026-12-01,1.2E+11,5\n", "has rounded"),
         (b"PK\x03\x04", "a workbook"),
         ("", "empty"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(write, content, cause):
     with pytest.raises(ConfigError, match=cause):

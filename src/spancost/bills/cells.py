@@ -9,8 +9,8 @@ from functools import lru_cache
 
 from spancost.support import typed_values
 
-_EMPTY = frozenset(("", "--", "-", "null", "none", "n/a", "nan"))
-_CURRENCY = re.compile(r"[\u00a3\u00a5\u20ac\u20b9]|\b(?!USD)[A-Z]{3}\b")
+_EMPTY = frozenset(("", "--", "-", "null", "none"))
+_CURRENCY = re.compile(r"[\u00a3\u00a5\u20ac\u20b9]|(?<!#)\b(?!USD)[A-Z]{3}\b")
 _DECORATION = re.compile(r"US\$|USD|[$\s'\u2019=\"]")
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _NUMERIC_DAY = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b(.*)")
@@ -54,7 +54,7 @@ class Cells:
     def count(self, column: str) -> int:
         text = self.text(column)
         is_grouped = re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", text)
-        if re.search(r"\d[eE]\+", text):
+        if (short := re.fullmatch(r"\d[.,]?(\d*)[eE]\+(\d+)", text)) and len(short[1]) < int(short[2]):
             raise ValueError(f"{column}: a spreadsheet has rounded {text!r}. Use the file as it was downloaded.")
         number = Decimal(re.sub(r"\D", "", text)) if is_grouped else self.amount(column)
         if number is not None and (number < 0 or number != int(number)):

@@ -57,6 +57,9 @@ def _anthropic_cost(row: Cells, start: datetime) -> Iterator[Charge]:
 
 
 def _anthropic_usage(row: Cells, start: datetime) -> Iterator[Charge]:
+    counted = (column for _, column in _ANTHROPIC_COUNTS.values() if column.startswith("usage_") and column in row)
+    if empty := [column for column in counted if not row.text(column)]:
+        raise ValueError(f"{empty[0]} is empty")
     usage = {name: sum(map(row.count, columns)) for name, columns in _ANTHROPIC_COUNTS.items()}
     usage["cache_write"] += usage["cache_write_1h"]
     usage["input"] += usage["cache_read"] + usage["cache_write"]
