@@ -65,7 +65,7 @@ def ledger(request, tmp_path):
 @pytest.fixture(autouse=True)
 def closed_ledgers():
     yield
-    for each in list(getattr(sys.modules.get("spancost.ledger.writer"), "_open", ())):
+    for each in list(getattr(sys.modules.get("spancost.ledger.delivery"), "_open", ())):
         each.close()
 
 

@@ -11,7 +11,7 @@ NAMES = "Alert Budget BudgetExceeded ConfigError CostSpanExporter CostSpanProces
 NAMES += " attribute_to estimate instrument register_model"
 OPTIONS = (
     "prices backends meter_provider ledger budgets carry merge_duplicates estimate_usage"
-    " read_responses refresh refresh_interval"
+    " read_responses refresh refresh_interval sinks price_sources"
 )
 
 

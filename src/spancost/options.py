@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
@@ -10,6 +10,7 @@ from spancost.catalog.live import LivePrices
 from spancost.counting.counter import Counter
 from spancost.counting.events import CounterWithEvents
 from spancost.pipeline import Pipeline
+from spancost.plugins.loading import PRICE_SOURCES, SINKS, Seam, load
 from spancost.support.errors import ConfigError, require
 from spancost.support.typed_values import suggestion
 from spancost.types import Attributes, Sink
@@ -18,7 +19,10 @@ from spancost.writing.backends import PROFILES, Profile
 if TYPE_CHECKING:
     from opentelemetry.metrics import MeterProvider
 
+    from spancost import plugins
     from spancost.budgets.budget import Budget
+
+Named = str | Mapping[str, Mapping[str, Any]]  # a plug-in's name, alone or with its settings
 
 _SWITCHES = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0": False, "no": False, "off": False}
 
@@ -37,6 +41,8 @@ class Options(TypedDict, total=False):
     read_responses: bool | None
     refresh: Sequence[str] | None
     refresh_interval: float | None
+    sinks: "Sequence[plugins.Sink | Named] | None"
+    price_sources: "Sequence[plugins.PriceSource | Named] | None"
 
 
 def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unpack[Options]) -> Pipeline:
@@ -47,11 +53,12 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
     profiles = _profiles(settings.names("backends"), settings.label("backends"), in_process)
     carry, merges = settings.names("carry"), settings.switch("merge_duplicates", True)
     fetch = None
-    if sources := settings.names("refresh"):
+    if lists := settings.names("refresh"):
         from spancost.catalog.sources.refresh import feed_of, update_all
 
-        fetch = partial(update_all, [feed_of(each) for each in sources])
-    prices = LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600))
+        fetch = partial(update_all, [feed_of(each) for each in lists])
+    sources = settings.plugins("price_sources", PRICE_SOURCES)
+    prices = LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600), sources)
     counter = Counter(carry, merges, unwrap) if in_process else CounterWithEvents(carry, merges)
     pipeline = Pipeline(prices, counter, profiles)
     if settings.switch("estimate_usage", False):
@@ -89,6 +96,10 @@ def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
         sinks.append(ledger := Ledger(location))
         if metrics:
             metrics.watch_ledger(ledger)
+    for sink in settings.plugins("sinks", SINKS):
+        from spancost.ledger.delivery import Delivery
+
+        sinks.append(Delivery(sink, f"the sink {type(sink).__name__}"))
     if budgets := settings.value("budgets"):
         from spancost.budgets.sink import BudgetSink
 
@@ -132,6 +143,11 @@ class _Settings:
         if not all(isinstance(item, str) for item in items):
             raise ConfigError(f"{self.label(name)}: should be a list of names")
         return [part.strip() for item in items for part in item.split(",") if part.strip()]
+
+    def plugins(self, name: str, seam: Seam) -> list[Any]:
+        value = self.value(name) or ()
+        given = self.names(name) if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        return [load(seam, each, self.label(name)) for each in given]
 
     def switch(self, name: str, default: bool) -> bool:
         value = self.value(name)

@@ -266,6 +266,8 @@ class Entry(_Value):
 
 
 class Sink(Protocol):
+    """The path's own. Plug-ins and the ledger are behind one, and get their calls on another thread."""
+
     def add(self, entry: Entry) -> None:
         """Called on the application's thread: it must be quick, and must not keep the span's attributes."""
 

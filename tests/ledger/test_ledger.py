@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from opentelemetry.sdk.trace import TracerProvider
 
 from spancost import ConfigError, CostSpanProcessor, attribute_to
-from spancost.ledger import writer as writing
+from spancost.ledger import delivery
 from spancost.ledger.database import Database
 from spancost.ledger.tables import META
 from tests.support import NOON, ROOT, App, chat, cli, eventually, free_port, python
@@ -136,7 +136,7 @@ def test_forked_children_write_their_own_rows(ledger):
 
 
 def test_while_sqlite_is_locked_rows_wait_up_to_a_bound_and_drops_are_counted(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(writing, "MAX_QUEUE", 10)
+    monkeypatch.setattr(delivery, "MAX_QUEUE", 10)
     app = App(ledger=(path := str(tmp_path / "costs.db")))
     with closing(sqlite3.connect(path, isolation_level=None)) as other:
         other.execute("BEGIN EXCLUSIVE")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from spancost.ledger import writer
+from spancost.ledger import delivery
 from spancost.options import build_pipeline
 from spancost.otlp.json_codec import spans_of
 from spancost.relay.protocol import Refusal
@@ -98,7 +98,7 @@ def test_while_the_database_is_down_rows_wait_and_only_a_backend_can_vouch_for_s
 
 
 def test_no_row_is_dropped_unless_the_ledger_is_down_and_full(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "MAX_QUEUE", 10)
+    monkeypatch.setattr(delivery, "MAX_QUEUE", 10)
     pipeline = build_pipeline(None, ledger=(path := tmp_path / "costs.db"))
     (ledger,), storing = pipeline.sinks, Storing(pipeline.sinks[0], 1)
 
@@ -111,7 +111,7 @@ def test_no_row_is_dropped_unless_the_ledger_is_down_and_full(tmp_path, monkeypa
         count(100, True)
         with pytest.raises(Refusal):
             count(200, True)
-        monkeypatch.setattr(writer, "STALL_SECONDS", 0)
+        monkeypatch.setattr(delivery, "STALL_SECONDS", 0)
         with pytest.raises(Refusal):
             count(200, False)
         assert (ledger.waiting, ledger.dropped) == (BATCH, 0)

@@ -3,19 +3,23 @@
 import os
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
-from spancost.catalog.cache import Fetched, cache_path, read_cache, write_cache
+from spancost.catalog.cache import Fetched
 from spancost.catalog.index import Index, built_in
 from spancost.catalog.lookup import Catalog, OwnPrices
+from spancost.catalog.supplies import PublicLists, Supply, stamp_of
+from spancost.plugins import PriceSource
+from spancost.plugins.loading import PRICE_SOURCES, load
 from spancost.support import forks
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger, warn_once
 from spancost.support.workers import Worker
 
 STALE_DAYS = 60
+_FETCH_SECONDS = 600  # each download has a limit of its own
 
 _registered = Index()
 _live: "weakref.WeakSet[LivePrices]" = weakref.WeakSet()
@@ -23,24 +27,35 @@ _latest: "list[LivePrices]" = []
 
 
 class LivePrices:
-    """`fetch` brings prices up to date. `interval` is in seconds; at 0, nothing is ever read again."""
+    """`fetch` brings prices up to date. `interval` is in seconds; at 0, nothing is ever read again.
+
+    Without `sources`, the variable names them.
+    """
 
     def __init__(
-        self, path: str | None = None, fetch: Callable[[Fetched], Fetched] | None = None, interval: float = 0
+        self,
+        path: str | None = None,
+        fetch: Callable[[Fetched], Fetched] | None = None,
+        interval: float = 0,
+        sources: Sequence[PriceSource] | None = None,
     ) -> None:
         self._path = path and os.path.abspath(os.path.expanduser(path))
-        self._cache_path = cache_path()
-        self._fetch_with = fetch
-        self._lock = threading.RLock()
-        self._stamps = self._stamp()
-        self._fetched = read_cache(self._cache_path)
+        self._lock, self._stamp = threading.RLock(), stamp_of(self._path)
+        self._lists = PublicLists(fetch)
+        self._public = Supply(self._lists, self._lists.fetched.index, _FETCH_SECONDS)
+        if sources is None:
+            names = filter(str.strip, os.environ.get("SPANCOST_PRICE_SOURCES", "").split(","))
+            sources = [load(PRICE_SOURCES, name, "SPANCOST_PRICE_SOURCES") for name in names]
+        self._supplies = [Supply(source) for source in sources]
+        for supply in self._supplies:
+            supply.renew(Catalog(None, _registered, self._public.index))
         self._own = self._read_own(path and os.path.expanduser(path))
-        self.catalog = Catalog(self._own, _registered, self._fetched.index)
+        self.rebuild()
         _live.add(self)
         _latest[:] = [self]
         forks.watch(self)
         self._worker = None
-        if fetch or (path and interval):
+        if fetch or ((path or sources) and interval):
             self._worker = Worker("refreshing prices", self.refresh, interval or float("inf"))
         if self._worker and fetch:
             self._worker.wake()
@@ -49,19 +64,20 @@ class LivePrices:
 
     @property
     def date(self) -> str:
-        return max(self._fetched.date, built_in().date)
+        return max(self._lists.fetched.date, built_in().date)
 
     def after_fork(self) -> None:
         self._lock = threading.RLock()
 
     def refresh(self) -> None:
-        before = (self._own, self._fetched.index)
-        stamps, self._stamps = self._stamps, self._stamp()
-        if stamps[1] != self._stamps[1] and (cached := read_cache(self._cache_path)).date:
-            self._fetched = cached
-        if self._fetch_with:
-            self._fetch(self._fetch_with)
-        if stamps[0] != self._stamps[0] or before[1] is not self._fetched.index:
+        stamp, self._stamp = self._stamp, stamp_of(self._path)
+        has_changed = stamp != self._stamp
+        for supply in (self._public, *self._supplies):
+            try:
+                has_changed |= supply.renew(Catalog(None, _registered, self._public.index))
+            except ConfigError as error:
+                logger.warning("The last good prices stay in force, because a price source is wrong: %s", error)
+        if has_changed:
             try:
                 self._own = self._read_own(self._path)
             except ConfigError as error:
@@ -71,34 +87,22 @@ class LivePrices:
 
     def rebuild(self) -> None:
         with self._lock:
-            self.catalog = Catalog(self._own, _registered, self._fetched.index)
+            self.catalog = Catalog(self._own, _registered, self._public.index)
 
     def close(self) -> None:
         if self._worker:
             self._worker.stop()
 
     def _read_own(self, path: str | None) -> OwnPrices:
+        supplied = [supply.index for supply in self._supplies]
         if not path:
-            return OwnPrices()
+            return OwnPrices(supplied=supplied)
         from spancost.catalog.price_file import read_price_file
 
-        own = read_price_file(path, _registered, self._fetched.index)
+        own = read_price_file(path, _registered, self._public.index, supplied)
         for warning in own.warnings[:20]:
             warn_once("price file", warning, "%s", warning)
         return own
-
-    def _fetch(self, fetch: Callable[[Fetched], Fetched]) -> None:
-        fetched = fetch(self._fetched)
-        if fetched != self._fetched:
-            self._fetched = fetched
-            try:
-                write_cache(self._cache_path, fetched)
-            except OSError as error:
-                warn_once("cache", "write", "Fetched prices are in force, but could not be saved: %s", error)
-            self._stamps[1] = self._stamp()[1]
-
-    def _stamp(self) -> list[object]:
-        return [_stamp_of(self._path), _stamp_of(self._cache_path)]
 
     def _say_if_stale(self) -> None:
         age = (datetime.now(UTC).date() - date.fromisoformat(self.date)).days
@@ -106,14 +110,6 @@ class LivePrices:
             warn_once(
                 "stale", "", "The price catalog is %d days old. Upgrade spancost, or run `spancost prices update`.", age
             )
-
-
-def _stamp_of(path: str | None) -> object:
-    try:
-        status = os.stat(path or "")
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def current_prices() -> LivePrices:

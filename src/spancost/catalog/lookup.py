@@ -28,6 +28,7 @@ class OwnPrices:
     adjustments: list[Adjustment] = field(default_factory=list)
     hosts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    supplied: Sequence[Index] = ()  # by plug-ins, below the file's own
 
 
 class Found(NamedTuple):
@@ -43,7 +44,7 @@ class Catalog:
         self, own: OwnPrices | None = None, registered: Index | None = None, fetched: Index | None = None
     ) -> None:
         self.own = own or OwnPrices()
-        self._users = (registered or Index(), self.own.index)
+        self._users = (registered or Index(), self.own.index, *self.own.supplied)
         self._fetched = fetched or Index()
         self._listed = (
             built_in().providers() | set(self._fetched.providers()) | {*providers.UNLISTED, *providers.PLATFORMS}

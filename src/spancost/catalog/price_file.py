@@ -1,6 +1,6 @@
 """A user's definitions: from a file or from `register_model`, with their bases filled in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -17,12 +17,16 @@ _LOOKS_PER_TOKEN = 0.001  # the cheapest listed models cost about ten times this
 _MAX_CHAIN = 100
 
 
-def read_price_file(path: str, registered: Index | None = None, fetched: Index | None = None) -> OwnPrices:
-    own = OwnPrices()
+def read_price_file(
+    path: str, registered: Index | None = None, fetched: Index | None = None, supplied: Sequence[Index] = ()
+) -> OwnPrices:
+    own = OwnPrices(supplied=supplied)
     table = partial(read_table, warn=lambda text: own.warnings.append(f"{path}: {text}"))
     file = config_files.load(path, PriceFile, own.warnings, table)
     places = [f"{path}: models[{at}] ({entry.model or entry.extends})" for at, entry in enumerate(file.models)]
-    definitions = _Bases(file.models, places, Catalog(None, registered, fetched), path).definitions()
+    definitions = _Bases(
+        file.models, places, Catalog(OwnPrices(supplied=supplied), registered, fetched), path
+    ).definitions()
     claimed: dict[tuple[str, str], int] = {}
     for at, definition in enumerate(definitions):
         for name in names_of(definition):
