@@ -14,7 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from spancost.ledger.connections import BUSY_SECONDS, connect
 from spancost.ledger.rows import Ids, Row
-from spancost.ledger.tables import ALERTS, CALLS, FIELDS, VERSION, bring_up_to_date, stated_version
+from spancost.ledger.tables import ALERTS, CALLS, FIELDS, VERSION, bring_up_to_date, has_all_tables, stated_version
 from spancost.support.errors import ConfigError
 from spancost.support.logs import warn_once
 
@@ -76,8 +76,8 @@ class Database:
         if self._is_ready:
             return
         try:
-            with self._transaction() as connection:
-                if self._version(connection) != VERSION:
+            with self.transaction() as connection:
+                if self._version(connection) != VERSION or not has_all_tables(connection):
                     bring_up_to_date(connection)
             self._fields = FIELDS[VERSION]
         except ConfigError as error:
@@ -101,12 +101,12 @@ class Database:
         # In one order, two writers of the same rows cannot deadlock.
         ordered = sorted(rows, key=lambda pair: pair[0][:2])
         values = [{**self._stored(row), "writer": writer, "written_ns": now} for row, writer in ordered]
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             if taken_back:
                 keys = [{"the_trace": trace_id, "the_span": span_id} for trace_id, span_id in sorted(taken_back)]
                 connection.execute(CALLS.delete().where(*_IS_ROW), keys)
             if values:
-                connection.execute(self._insert(CALLS), values)
+                connection.execute(self.insert(CALLS), values)
             for (trace_id, span_id), doubts in doubted if "doubts" in self._fields else ():
                 update = CALLS.update().where(*_IS_ROW, CALLS.c.doubts == "").values(doubts=doubts)
                 connection.execute(update, {"the_trace": trace_id, "the_span": span_id})
@@ -157,14 +157,17 @@ class Database:
         query = sa.select(CALLS.c[by] if by else sa.literal(""), total).where(CALLS.c.cost_nanos > 0, *where)
         if by:
             query = query.group_by(CALLS.c[by]).order_by(total.desc()).limit(most)
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return {key: int(nanos) for key, nanos in connection.execute(query) if nanos}
 
-    def claim(self, alert: str) -> bool:
-        """True for the first process that asks."""
+    def claim(self, alert: str, seconds: float | None = None) -> bool:
+        """True for the first process that asks, and again for the first that asks so many seconds later."""
         self.prepare()
-        with self._transaction() as connection:
-            insert = self._insert(ALERTS).values(id=alert, sent_ns=time.time_ns()).returning(ALERTS.c.id)
+        with self.transaction() as connection:
+            if seconds is not None:
+                is_old = ALERTS.c.sent_ns <= time.time_ns() - round(seconds * 10**9)
+                connection.execute(ALERTS.delete().where(ALERTS.c.id == alert, is_old))
+            insert = self.insert(ALERTS).values(id=alert, sent_ns=time.time_ns()).returning(ALERTS.c.id)
             return connection.execute(insert).first() is not None
 
     def prune(self, before_ns: int, copy: "Database | None" = None) -> int:
@@ -175,9 +178,9 @@ class Database:
                 whole = self._select().add_columns(CALLS.c.writer, CALLS.c.written_ns)
                 rows = connection.execute(whole.where(CALLS.c.start_ns < before_ns).limit(_STEP)).all()
             if rows and copy:
-                with copy._transaction() as connection:
-                    connection.execute(copy._insert(CALLS), [row._asdict() for row in rows])
-            with self._transaction() as connection:
+                with copy.transaction() as connection:
+                    connection.execute(copy.insert(CALLS), [row._asdict() for row in rows])
+            with self.transaction() as connection:
                 if not rows:
                     connection.execute(ALERTS.delete().where(ALERTS.c.sent_ns < before_ns))
                     return removed
@@ -194,11 +197,11 @@ class Database:
             if not rows:
                 return changed
             if values := [self._stored(new) | _key_of(new) for new in map(change, rows) if new]:
-                with self._transaction() as connection:
+                with self.transaction() as connection:
                     connection.execute(CALLS.update().where(*_IS_ROW), values)
             last, changed = rows[-1][:2], changed + len(values)
 
-    def _insert(self, table: sa.Table) -> Any:
+    def insert(self, table: sa.Table) -> Any:
         return (sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)).on_conflict_do_nothing()
 
     def _version(self, connection: sa.Connection) -> int | None:
@@ -226,7 +229,7 @@ class Database:
             yield connection
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
+    def transaction(self) -> Iterator[sa.Connection]:
         with (
             self._translating(),
             _sqlite_in_use if self.is_sqlite else nullcontext(),

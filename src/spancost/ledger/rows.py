@@ -10,7 +10,7 @@ from spancost.types import OWNER_KEYS, Amount, Entry, Rates, SpanKey, Usage
 
 Ids = tuple[str, str]  # of the trace and the span, in hex
 
-_LATEST_TIME = 2**63 - 1
+NEVER = 2**63 - 1  # the latest time that can be stored
 _OWN_KEYS = frozenset(OWNER_KEYS.values())
 compact = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -65,6 +65,17 @@ class Row(NamedTuple):
     doubts: str = ""  # codes, with commas between them
 
 
+class Restriction(NamedTuple):
+    """A row of the ledger's table of them."""
+
+    scope: str  # project, agent or user
+    name: str
+    kind: str  # suspend, downgrade or limit
+    tiers: str  # for a limit, with commas between them
+    rule: str
+    until_ns: int
+
+
 def doubts_text(entry: Entry) -> str:
     return ",".join(dict.fromkeys(code for code, _ in entry.cost.doubts))
 
@@ -86,8 +97,8 @@ def row_of(entry: Entry, system_characters: int | None) -> Row:
     project, agent, session, user, prompt, version = (storable(owner.get(key, "")) for key in OWNER_KEYS.values())
     return Row(
         *ids_of(span.key),
-        min(max(span.start, 0), _LATEST_TIME),
-        min(max(span.end - span.start, 0), _LATEST_TIME),
+        min(max(span.start, 0), NEVER),
+        min(max(span.end - span.start, 0), NEVER),
         project,
         agent,
         session,

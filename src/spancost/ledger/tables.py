@@ -40,6 +40,16 @@ RESERVATIONS = sa.Table(
     sa.Column("period_start_ns", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("nanos", sa.BigInteger, nullable=False),
     sa.Column("expires_ns", sa.BigInteger, nullable=False),
+    # The holder's rows that were written from this time on are paid from `nanos`.
+    sa.Column("since_ns", sa.BigInteger, nullable=False, server_default="0"),
+)
+# What a rule has forbidden a project, an agent or a user.
+RESTRICTIONS = sa.Table(
+    "spancost_restrictions",
+    _tables,
+    *(sa.Column(name, sa.Text, primary_key=True) for name in ("scope", "name", "kind")),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("tiers", "rule")),
+    sa.Column("until_ns", sa.BigInteger, nullable=False),
 )
 
 
@@ -48,6 +58,10 @@ def stated_version(connection: sa.Connection) -> str | None:
         return None
     version: str | None = connection.scalar(sa.select(META.c.value).where(META.c.key == "version"))
     return version
+
+
+def has_all_tables(connection: sa.Connection) -> bool:
+    return all(map(sa.inspect(connection).has_table, _tables.tables))
 
 
 def bring_up_to_date(connection: sa.Connection) -> None:

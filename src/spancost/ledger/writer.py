@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from spancost.ledger.database import Unavailable
+from spancost.ledger.database import Database, Unavailable
 from spancost.ledger.delivery import Delivery, record_of
 from spancost.ledger.opening import ledger_at
 from spancost.ledger.rows import Ids, Row, doubts_text, has_row, ids_of, row_of
@@ -60,6 +60,10 @@ class Ledger(Delivery):
     @property
     def writer(self) -> str:
         return self._rows.writer
+
+    @property
+    def has_transactions(self) -> bool:
+        return isinstance(self.database, Database)
 
     def close(self) -> None:
         super().close()
