@@ -9,10 +9,11 @@ import pytest
 from opentelemetry.instrumentation.utils import is_instrumentation_enabled
 
 from spancost import Budget, BudgetExceeded, ConfigError, CostSpanProcessor, attribute_to, estimate
-from spancost.budgets import accounts, alerts
-from spancost.budgets.sink import read_budgets
+from spancost.budgets import accounts
+from spancost.budgets.sink import read_controls
 from spancost.catalog.downgrades import DOWNGRADES, cheaper_sibling
 from spancost.catalog.lookup import Catalog
+from spancost.support import posting
 from stand_in import serving
 from tests.support import ROOT, App, chat, eventually, free_port, python
 
@@ -246,7 +247,7 @@ def webhook(statuses):
 def test_a_webhook_is_retried_within_bounds_and_failing_receivers_harm_nothing(
     statuses, is_missed, monkeypatch, caplog
 ):
-    monkeypatch.setattr(alerts, "RETRY_DELAYS", (0, 0))
+    monkeypatch.setattr(posting, "RETRY_DELAYS", (0, 0))
     with webhook(list(statuses)) as (url, bodies):
         unreachable = Budget(1, webhook=f"http://127.0.0.1:{free_port()}/secret", name="other")
         spend = spender(Budget(1, name="team", per="user", webhook=url, on_alert=lambda _: 1 / 0), unreachable)
@@ -290,9 +291,9 @@ def test_background_work_is_not_traced():
 
 
 def test_budgets_in_a_file(write, monkeypatch, caplog):
-    assert [each._tracker.thresholds.keys() for each in read_budgets(str(ROOT / "examples/budgets.yaml"))][2] == {
-        "block"
-    }
+    assert [each._tracker.thresholds.keys() for each in read_controls(str(ROOT / "examples/budgets.yaml")).budgets][
+        2
+    ] == {"block"}
     monkeypatch.setenv("SPANCOST_BUDGETS", write("b.yaml", "budgets: [{limit: $0.004, period: Daily, warn_at: 50%}]"))
     (app := App()).call_now()
     app.provider.shutdown()
@@ -329,9 +330,9 @@ def test_a_budget_warns_once_if_its_checks_name_an_owner_that_the_spend_lacks(fi
 
 
 def test_an_empty_key_in_a_file_is_named_with_what_it_comes_to(write, caplog):
-    assert len(read_budgets(write("b.yaml", "budgets:\n- {limit: 5, period: all}"))) == 1
+    assert len(read_controls(write("b.yaml", "budgets:\n- {limit: 5, period: all}")).budgets) == 1
     assert not caplog.text
-    assert len(read_budgets(write("b.yaml", "budgets:\n- name: team\n  limit: 5\n  period:\n  warn_at:"))) == 1
+    assert len(read_controls(write("b.yaml", "budgets:\n- name: team\n  limit: 5\n  period:\n  warn_at:")).budgets) == 1
     assert (
         "b.yaml: budgets[0] (team): period: empty, so it is read as if it were left out, which means all time"
         in caplog.text

@@ -1,11 +1,7 @@
 """Telling people that a budget crossed a threshold. It is off the span path, and a failing receiver harms nothing."""
 
-import http.client
-import json
 import threading
 import time
-import urllib.error
-import urllib.request
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,11 +9,10 @@ from typing import NamedTuple
 
 from spancost.support import forks
 from spancost.support.logs import logger, report_fault, warn_once
+from spancost.support.posting import post, slack_message
 from spancost.support.workers import Worker
 
 MAX_WAITING = 1000
-TIMEOUT = 5.0
-RETRY_DELAYS = (1.0, 4.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +35,7 @@ class Courier:
         self._receivers = receivers
         self.claim: Callable[[str], bool] = lambda _: True  # with a ledger, only one process sends each alert
         self.count: Callable[[str, str], None] | None = None
+        self.tell_rules: Callable[[Alert], None] | None = None
         self._waiting: deque[tuple[str, Alert]] = deque()
         self._posts: deque[Alert] = deque()
         self._workers: list[Worker] = []
@@ -85,41 +81,15 @@ class Courier:
         if self._receivers.webhook and len(self._posts) < MAX_WAITING:
             self._posts.append(alert)
             self._workers[1].wake()
+        if self.tell_rules:
+            self.tell_rules(alert)
         if self._receivers.callback:
             self._receivers.callback(alert)
 
     def _post(self) -> None:
         while self._posts and (url := self._receivers.webhook):
             try:
-                if failure := _post(url, self._posts[0]):
+                if failure := post(url, slack_message(self._posts[0].message)):
                     logger.warning("The webhook of the budget %r missed an alert: %s", self._posts[0].budget, failure)
             finally:
                 self._posts.popleft()
-
-
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    def redirect_request(self, *_: object, **__: object) -> None:
-        """It would be followed with a GET, and look like success."""
-
-
-def _post(url: str, alert: Alert) -> str:
-    """Returns why it failed, in words that do not show the URL, or nothing."""
-    # Slack reads these three characters as markup, such as <!channel>.
-    text = alert.message.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    body = json.dumps({"text": text, "mrkdwn": False, "unfurl_links": False}).encode()
-    failure = ""
-    for delay in (0, *RETRY_DELAYS):
-        time.sleep(delay)
-        try:
-            request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
-            urllib.request.build_opener(_NoRedirects).open(request, timeout=TIMEOUT).close()
-        except urllib.error.HTTPError as error:
-            error.close()
-            failure = f"it answered {error.code}"
-            if error.code < 500 and error.code != 429:
-                break
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            failure = f"it cannot be reached ({type(error).__name__})"
-        else:
-            return ""
-    return failure

@@ -1,92 +1,40 @@
 """Budgets. A span processor cannot stop a call, so the application asks first."""
 
+import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from typing import Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 from opentelemetry import trace
 
+from spancost import plugins
 from spancost.budgets.alerts import Alert
-from spancost.budgets.estimates import Estimate, check_counts, nanos_for
+from spancost.budgets.choosing import Choice, Chooser
+from spancost.budgets.decisions import BudgetExceeded, Decision, Request, estimated_nanos
 from spancost.budgets.policy import Policy, Scope
+from spancost.budgets.restrictions import Restrictions
 from spancost.budgets.tracker import Tracker
-from spancost.catalog.downgrades import cheaper_sibling
+from spancost.budgets.verdicts import NO_SAY, Foreign, TierLimit, ask
 from spancost.catalog.live import LivePrices, current_prices
-from spancost.catalog.lookup import Catalog
 from spancost.catalog.match import Match
 from spancost.pipeline import Pipeline
+from spancost.plugins.loading import POLICIES, load
 from spancost.support import config_files
 from spancost.support.display import usd
 from spancost.support.errors import ConfigError
 from spancost.support.logs import warn_once
-from spancost.support.owner_context import given, owned_by, owner_of
+from spancost.support.owner_context import given, owner_of
 from spancost.support.times import Period
 from spancost.types import NANOS_PER_USD, OWNER_KEYS, Owner
 
-Action = Literal["allow", "warn", "downgrade", "block"]
-_MAX_STEPS = 5
+if TYPE_CHECKING:
+    from spancost.budgets.leases import Leases
+
+_BLIND = "it is blind to other processes, since the ledger cannot be reached"
+_UNESTIMATED = "The strict budget %r holds only for calls whose estimate is reserved: use guard(), with counts."
 _OWNERS = ("project", "agent", "session", "user")
-
-
-class Caller(TypedDict, total=False):
-    """Whose call it is. What is left out comes from `attribute_to` and the current span, as it will for the call."""
-
-    project: str | None
-    agent: str | None
-    session: str | None
-    user: str | None
-    trace_id: str | None
-
-
-class Request(Caller, total=False):
-    provider: str | None
-    estimate: float | Estimate | None  # USD; or give the two counts, so that a downgrade is estimated anew
-    input_tokens: int
-    max_output_tokens: int | None
-
-
-@dataclass(slots=True)
-class Decision:
-    """Calls inside its `with` block belong to the owner that the check named. Leaving releases its reservation."""
-
-    action: Action
-    model: str | None  # the one to call
-    reason: str
-    spent: float
-    limit: float
-    _release: Callable[[], None] | None = field(default=None, repr=False, compare=False)
-    _owner: Owner = field(default_factory=dict, repr=False, compare=False)
-    _blocks: list[AbstractContextManager[None]] = field(default_factory=list, repr=False, compare=False)
-
-    def release(self) -> None:
-        if self._release:
-            self._release()
-
-    def __enter__(self) -> Self:
-        if self._owner:
-            self._blocks.append(block := owned_by(self._owner))
-            block.__enter__()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._blocks:
-            self._blocks.pop().__exit__(None, None, None)
-        self.release()
-
-
-class BudgetExceeded(Exception):
-    """Raised by `Budget.guard` for a call that is blocked."""
-
-    def __init__(self, decision: Decision) -> None:
-        super().__init__(decision)
-        self.decision = decision
-
-    def __str__(self) -> str:
-        return self.decision.reason
 
 
 class Budget:
@@ -117,11 +65,15 @@ class Budget:
         webhook: str | None = None,
         prices: str | os.PathLike[str] | None = None,
         clock: Callable[[], float] = time.time,
+        strict: bool = False,
+        enforce: bool = False,
+        policies: Sequence[plugins.Policy | str | Mapping[str, object]] = (),
     ) -> None:
         shares = {"warn_at": warn_at, "downgrade_at": downgrade_at, "block_at": block_at}
         settings: dict[str, object]
         settings = {"limit": limit, "name": name, "period": period, "per": per, "only": only, "downgrades": downgrades}
         settings |= {"tiers": tiers, "unknown_models": unknown_models, "timezone": timezone, "webhook": webhook}
+        settings |= {"strict": strict, "enforce": enforce, "policies": policies}
         origin = f"Budget({name!r})" if name else "Budget"
         self._policy = config_files.validate(
             settings | {k: "off" if v is None else v for k, v in shares.items()}, Policy, origin
@@ -131,6 +83,14 @@ class Budget:
         self._tracker = Tracker(self._policy, on_alert, clock)
         self._prices = LivePrices(os.fspath(prices)) if prices else current_prices()
         self._pipeline: Pipeline | None = None
+        self._leases: Leases | None = None
+        self._restrictions: Restrictions | None = None
+        listed = enumerate(self._policy.policies)
+        self._policies: list[plugins.Policy] = [
+            Foreign(load(POLICIES, each, f"{origin}: policies[{at}]")) for at, each in listed
+        ]
+        if self._policy.tiers is not None:
+            self._policies.append(TierLimit(self._policy.tiers))
         for source, target in (self._policy.downgrades or {}).items():
             if self._prices.catalog.named(target) is None:
                 raise ConfigError(
@@ -139,46 +99,13 @@ class Budget:
                 )
 
     def check(self, model: str | None = None, *, reserve: bool = False, **call: Unpack[Request]) -> Decision:
-        """Whether to make a call, and with which model. It reads only memory.
+        """Whether to make a call, and with which model. It reads only memory, but for a strict budget's new lease.
 
         With `reserve`, the call's estimate counts as spent until the decision is released.
         """
-        tracker, policy = self._tracker, self._policy
         if not call.keys() <= Request.__optional_keys__:
             raise TypeError(f"unexpected keyword {min(call.keys() - Request.__optional_keys__)!r}")
-        if self._pipeline is None:
-            warn_once(
-                "budget", tracker.name, "The budget %r counts nothing until it is in budgets=[...].", tracker.name
-            )
-        else:
-            self._pipeline.catch_up()
-        named = owner_of({OWNER_KEYS[name]: call.get(name) for name in _OWNERS if name in call}) if call else {}
-        key = self._key(named, call.get("trace_id")) if policy.per or policy.only else ""
-        if key is None:
-            return Decision("allow", model, "the budget does not cover this caller", 0, policy.limit, None, named)
-        catalog = self._prices.catalog
-        match = catalog.named(model, call.get("provider")) if model else None
-        thresholds, now = tracker.thresholds, tracker.clock()
-        with tracker.lock:
-            spent = tracker.accounts(now).spent(key)
-            used = spent + tracker.reservations.total(key, now)
-            level = next((level for level in reversed(thresholds) if used >= thresholds[level]), "allow")
-            action, chosen, match, reason = self._choose(level, model, match, catalog)
-            nanos = _nanos(call, match, now) if call else 0
-            if action != "block" and "block" in thresholds and used + nanos > thresholds["block"]:
-                action, reason = "block", f"the call's estimate of {usd(nanos / NANOS_PER_USD)} does not fit"
-            release = None
-            if reserve and nanos and action != "block":
-                if tracker.reservations.is_full:
-                    action, reason = "block", "too many reservations are open"
-                else:
-                    release = partial(self._release, tracker.reservations.hold(key, nanos, now))
-        if action != "allow":
-            amounts = f"{usd(used / NANOS_PER_USD)} of {usd(policy.limit)} is spent{' or reserved' * (used > spent)}"
-            reason = f"budget {tracker.name!r}: {amounts}{', and ' * bool(reason)}{reason}"
-        return Decision(
-            action, model if action == "block" else chosen, reason, spent / NANOS_PER_USD, policy.limit, release, named
-        )
+        return self._decide(model, reserve, call)
 
     def guard(self, model: str | None = None, **call: Unpack[Request]) -> Decision:
         """`check` that reserves the estimate, and raises `BudgetExceeded` in place of `block`.
@@ -191,69 +118,117 @@ class Budget:
             raise BudgetExceeded(decision)
         return decision
 
+    def _allowed_tiers(self) -> Collection[str] | None:
+        """For the current caller."""
+        return self._account_and_verdict({}, None, None, {})[1].tiers
+
     def _release(self, number: int) -> None:
         with self._tracker.lock:
             self._tracker.reservations.release(number)
 
-    def _choose(
-        self, level: str, model: str | None, match: Match | None, catalog: Catalog
-    ) -> tuple[Action, str | None, Match | None, str]:
-        policy = self._policy
-        plain: Action = "allow" if level == "allow" else "warn"
-        if level == "block" or model is None:
-            return "block" if level == "block" else plain, model, match, ""
-        if match is None and (policy.unknown_models == "block" or policy.tiers is not None):
-            return "block", model, None, f"{model!r} has no known price"
-        is_barred = policy.tiers is not None and match is not None and match.tier not in policy.tiers
-        if is_barred or level == "downgrade":
-            name, step = model, match
-            for _ in range(_MAX_STEPS):
-                if (cheaper := self._cheaper(name, step, catalog)) is None:
-                    break
-                name, step = cheaper
-                if policy.tiers is None or step.tier in policy.tiers:
-                    return "downgrade", name, step, "its price tier is not allowed" * is_barred
-        if is_barred:
-            return "block", model, match, f"the price tier of {model!r} is not allowed"
-        if match is None and policy.unknown_models == "warn":
-            return "warn", model, None, f"{model!r} has no known price, so its calls are not counted"
-        return plain, model, match, ""
+    def _decide(
+        self, model: str | None, reserve: bool, call: Request, may_use: Callable[[Match], bool] | None = None
+    ) -> Decision:
+        """With `may_use`, a call whose estimate does not fit gets a cheaper model that does."""
+        tracker, policy = self._tracker, self._policy
+        if self._pipeline is None:
+            warn_once(
+                "budget", tracker.name, "The budget %r counts nothing until it is in budgets=[...].", tracker.name
+            )
+        else:
+            self._pipeline.catch_up()
+        chooser, now = Chooser(policy, self._prices.catalog, may_use), tracker.clock()
+        match = chooser.catalog.named(model, call.get("provider")) if model else None
+        named = owner_of({OWNER_KEYS[name]: call.get(name) for name in _OWNERS if name in call}) if call else {}
+        key, verdict = self._account_and_verdict(named, model, match, call)
+        if key is None:
+            choice = (
+                chooser.choose("allow", model, match, verdict)
+                if verdict is not NO_SAY
+                else Choice("allow", model, match)
+            )
+            reason = (
+                ", and ".join(filter(None, (verdict.reason, choice.reason))) or "the budget does not cover this caller"
+            )
+            return Decision(choice.action, choice.model, reason, 0, policy.limit, None, named)
 
-    def _cheaper(self, name: str, match: Match | None, catalog: Catalog) -> tuple[str, Match] | None:
-        if (own := self._policy.downgrades) is None:
-            sibling = cheaper_sibling(match, catalog) if match else None
-            # A gateway's prefix, as in openai/gpt-4o, belongs on the sibling too.
-            return sibling and ("".join(name.rpartition("/")[:2]) + sibling[0], sibling[1])
-        names = (name, match.id, match.definition["model"]) if match else (name,)
-        target = next((own[each.lower()] for each in names if each.lower() in own), None)
-        found = target and ((match and catalog.named(target, match.provider)) or catalog.named(target))
-        return (target, found) if target and found else None
+        with tracker.lock:
+            spent = tracker.accounts(now).spent(key)
+            used = spent + tracker.reservations.total(key, now)
+        level = next((level for level in reversed(tracker.thresholds) if used >= tracker.thresholds[level]), "allow")
+        choice, release = chooser.choose(level, model, match, verdict), None
+        if choice.action != "block":
+            refusal, release = self._admit(key, estimated_nanos(call, choice.match, now) if call else 0, reserve)
+            may_step = refusal and may_use and choice.model and policy.downgrade_at is not None
+            for name, step in chooser.cheaper(choice.model or "", choice.match) if may_step else ():
+                if refusal and (verdict.tiers is None or step.tier in verdict.tiers):
+                    refusal, release = self._admit(key, estimated_nanos(call, step, now), reserve)
+                    choice = Choice("downgrade", name, step, f"the estimate for {model} does not fit")
+            choice = Choice("block", model, match, refusal) if refusal else choice
+        is_blind, reason = tracker.is_blind or bool(self._leases and self._leases.is_failing), ""
+        if choice.action != "allow" or is_blind:
+            amounts = f"{usd(used / NANOS_PER_USD)} of {usd(policy.limit)} is spent{' or reserved' * (used > spent)}"
+            reasons = (f"budget {tracker.name!r}: {amounts}", verdict.reason, choice.reason, _BLIND * is_blind)
+            reason = ", and ".join(filter(None, reasons))
+        spent_usd = spent / NANOS_PER_USD
+        return Decision(choice.action, choice.model, reason, spent_usd, policy.limit, release, named, is_blind=is_blind)
 
-    def _key(self, named: Owner, trace_id: str | None) -> str | None:
+    def _admit(self, key: str, nanos: int, reserve: bool) -> tuple[str, Callable[[], None] | None]:
+        """Why the estimate is refused, or what releases its reservation."""
+        tracker, leases = self._tracker, self._leases
+        if leases and reserve and not nanos:
+            warn_once("estimate", tracker.name, _UNESTIMATED, tracker.name)
+        while True:
+            with tracker.lock:
+                used = tracker.accounts(now := tracker.clock()).spent(key) + tracker.reservations.total(key, now)
+                if used + nanos > tracker.thresholds.get("block", math.inf):
+                    return f"the call's estimate of {usd(nanos / NANOS_PER_USD)} does not fit", None
+                if reserve and nanos and tracker.reservations.is_full:
+                    return "too many reservations are open", None
+                if leases is None or leases.take(key, nanos):
+                    held = tracker.reservations.hold(key, nanos, now) if reserve and nanos else None
+                    return "", None if held is None else partial(self._release, held)
+            if not leases.extend(key, nanos):
+                return f"no lease can be had for the call's estimate of {usd(nanos / NANOS_PER_USD)}", None
+
+    def _account_and_verdict(
+        self, named: Owner, model: str | None, match: Match | None, call: Request
+    ) -> tuple[str | None, plugins.Verdict]:
+        """The account is None if the budget does not cover the caller. A rule's restriction holds even then."""
+        tracker, policy = self._tracker, self._policy
+        policies: list[plugins.Policy] = (
+            [self._restrictions] if self._restrictions and self._restrictions.in_force else []
+        )
+        if not (policies or self._policies or policy.per or policy.only):
+            return "", NO_SAY
+        owner, trace_id = self._owner(named, is_whole=bool(policies or policy.policies))
+        key = tracker.key_of(owner, trace_id := (call.get("trace_id") or trace_id).lower())
+        if not (policies := policies if key is None else [*policies, *self._policies]):
+            return key, NO_SAY
+        with tracker.lock:
+            spent = tracker.accounts(now := tracker.clock()).spent(key or "")
+        check = plugins.Check(
+            **{name: owner.get(OWNER_KEYS[name], "") for name in _OWNERS},
+            trace_id=trace_id if trace_id.strip("0") else "",
+            provider=match.provider if match else call.get("provider") or "",
+            model=model or "",
+            tier=match.tier if match else "",
+            budget=tracker.name,
+            estimate=estimated_nanos(call, match, now) / NANOS_PER_USD,
+            spent=spent / NANOS_PER_USD,
+            limit=policy.limit,
+        )
+        return key, ask(policies, check)
+
+    def _owner(self, named: Owner, is_whole: bool) -> tuple[Owner, str]:
+        """As far as the budget needs it, with the id of the current trace."""
         span, tracker = trace.get_current_span(), self._tracker
         context = span.get_span_context()
         around = given() or {}
-        if self._pipeline and not around.keys() >= tracker.fields:
+        if self._pipeline and (is_whole or not around.keys() >= tracker.fields):
             resource = getattr(getattr(span, "resource", None), "attributes", None)
             around = self._pipeline.counter.owner_under((context.trace_id, context.span_id), resource) | around
         for key in tracker.fields.intersection(named):
             if named[key] != around.get(key):
                 tracker.strays[key] = around.get(key)
-        return tracker.key_of(around | named, (trace_id or f"{context.trace_id:032x}").lower())
-
-
-def _nanos(call: Request, match: Match | None, now: float) -> int:
-    estimate = call.get("estimate")
-    if isinstance(estimate, Estimate):
-        input_tokens, limit = estimate.input_tokens, estimate.max_output_tokens
-    elif estimate is not None:
-        if not 0 <= estimate < 1e12:
-            raise ValueError(f"estimate: {estimate!r} is not an amount of USD")
-        return round(estimate * NANOS_PER_USD)
-    else:
-        check_counts(input_tokens := call.get("input_tokens", 0), limit := call.get("max_output_tokens"))
-    if match is None or not (input_tokens or limit):
-        return 0
-    return nanos_for(
-        match, input_tokens, match.definition.get("max_output", 0) if limit is None else limit, int(now * 1e9)
-    )
+        return around | named, f"{context.trace_id:032x}"

@@ -2,7 +2,7 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -46,6 +46,8 @@ def _url(text: str) -> str:
     return text
 
 
+Tier = Annotated[Literal["free", "economy", "standard", "premium"], BeforeValidator(typed_values.word)]
+Url = Annotated[str, AfterValidator(_url)]
 Share = Annotated[Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(_share)]
 
 
@@ -61,12 +63,13 @@ class Policy(Strict):
     downgrade_at: Share = 0.9
     block_at: Share = 1.0
     downgrades: dict[Name, Text] | None = None
-    tiers: (
-        list[Annotated[Literal["free", "economy", "standard", "premium"], BeforeValidator(typed_values.word)]] | None
-    ) = None
+    tiers: list[Tier] | None = None
     unknown_models: Annotated[Literal["allow", "warn", "block"], BeforeValidator(typed_values.word)] = "warn"
     timezone: Annotated[Text, AfterValidator(_zone)] = "UTC"
-    webhook: Annotated[str, AfterValidator(_url)] | None = Field(None, repr=False)
+    webhook: Url | None = Field(None, repr=False)
+    strict: bool = False
+    enforce: bool = False
+    policies: list[Any] = Field([], max_length=20)
 
     @property
     def title(self) -> str:
@@ -83,9 +86,18 @@ class Policy(Strict):
         for (level, share), (later, later_share) in pairwise(self.thresholds):
             if share > later_share:
                 raise ValueError(f"{level}_at ({share:g}) must not be above {later}_at ({later_share:g})")
+        if self.strict and not (self.block_at and self.block_at <= 1):
+            raise ValueError("strict: it needs a block_at of 1 or less")
         return self
 
 
 class BudgetFile(Strict):
     version: Annotated[Literal[1], BeforeValidator(typed_values.format_version)] = 1
-    budgets: list[Policy] = Field(max_length=1000)
+    budgets: list[Policy] = Field([], max_length=1000)
+    rules: list[Any] = Field([], max_length=1000)  # `rules` checks them
+
+    @model_validator(mode="after")
+    def _has_something(self) -> Self:
+        if not self.model_fields_set & {"budgets", "rules"}:
+            raise ValueError("there are neither budgets nor rules")
+        return self

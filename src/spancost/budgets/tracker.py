@@ -16,6 +16,7 @@ from spancost.support.logs import warn_once
 from spancost.support.times import bounds, zone_of
 from spancost.types import NANOS_PER_USD, OWNER_KEYS, Entry, Owner
 
+BLIND_SECONDS = 5
 _LATE_SECONDS = 60
 _STRAY = (
     "Checks of the budget %r name the %s, but a call arrived without that %s, so it was booked to another account."
@@ -32,6 +33,7 @@ class Tracker:
         self.courier = Courier(Receivers(on_alert, policy.webhook))
         self.reservations = Reservations()
         self.lock = threading.RLock()
+        self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
         self._only = [(OWNER_KEYS[field], value) for field, value in policy.only.items()]
         self.fields = frozenset(OWNER_KEYS[field] for field in (policy.per, *policy.only) if field in OWNER_KEYS)
         # For each field that a check named: the value that its call gets if it is made outside the decision's block.
@@ -50,6 +52,10 @@ class Tracker:
             start, end = bounds(self.policy.period, now, self._zone) if self.policy.period else (0, math.inf)
             self._accounts = Accounts(self.name, self.thresholds.get("block", self.limit), start, end)
         return self._accounts
+
+    @property
+    def is_blind(self) -> bool:
+        return self.read_at is not None and time.monotonic() - self.read_at > BLIND_SECONDS
 
     def key_of(self, owner: Owner, trace_id: str) -> str | None:
         """None for a call that the budget does not cover."""
@@ -81,13 +87,11 @@ class Tracker:
             if len(reached) > accounts.alerted.get(key, 0):
                 accounts.alerted[key] = len(reached)
                 identity = json.dumps([self.name, self.limit, accounts.start, key, reached[-1]])
-                self.courier.send(identity, self._alert(reached[-1], key, spent / NANOS_PER_USD))
+                self.courier.send(identity, alert_of(self.policy, reached[-1], key, spent / NANOS_PER_USD))
 
-    def _alert(self, level: str, key: str, spent: float) -> Alert:
-        policy = self.policy
-        who = f" for the {policy.per} {key!r}" if policy.per else ""
-        share = dict(policy.thresholds)[level]
-        message = (
-            f"The budget {self.name!r} has reached {share:.0%}{who}: {usd(spent)} of {usd(policy.limit)} is spent."
-        )
-        return Alert(self.name, level, key, spent, policy.limit, message)
+
+def alert_of(policy: Policy, level: str, key: str, spent: float) -> Alert:
+    who = f" for the {policy.per} {key!r}" if policy.per else ""
+    share, name = dict(policy.thresholds)[level], policy.title
+    message = f"The budget {name!r} has reached {share:.0%}{who}: {usd(spent)} of {usd(policy.limit)} is spent."
+    return Alert(name, level, key, spent, policy.limit, message)

@@ -55,7 +55,7 @@ def serve(
     check_dashboard(trace_url)
     import asyncio
 
-    from spancost.budgets.sink import read_budgets
+    from spancost.budgets.sink import read_controls
     from spancost.dashboard import server
     from spancost.dashboard.following import Follower
     from spancost.dashboard.site import Site
@@ -65,7 +65,7 @@ def serve(
     arguments, bills = with_bills(sources or [os.environ.get("SPANCOST_LEDGER", "").strip()], bill or ())
     if not all(arguments) or "-" in arguments:
         raise ConfigError("name a ledger, a trace file or a folder to follow")
-    policies = [budget._policy for budget in read_budgets(budgets)] if budgets else []
+    policies = [budget._policy for budget in read_controls(budgets).budgets] if budgets else []
 
     def sources_with(attributes: Sequence[str]) -> Sources:
         new_pipeline = pipelines_for_rows(prices, carry, attributes, merge_duplicates, estimate_usage)
