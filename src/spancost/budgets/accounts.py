@@ -21,6 +21,7 @@ class Accounts:
         # Other processes' spend, from the ledger: what is final, and what is read anew each time.
         self.settled: dict[str, int] = {}
         self.recent: dict[str, int] = {}
+        self.settled_until: int | None = None  # by the time of writing; None until the ledger has been read
         self._exhausted: bytearray | None = None
 
     def spent(self, key: str) -> int:

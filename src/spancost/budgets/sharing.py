@@ -1,13 +1,16 @@
 """Reading into budgets what other processes, and earlier runs, wrote to the ledger."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from spancost.budgets.accounts import MAX_ACCOUNTS, Accounts
 from spancost.budgets.tracker import Tracker
 from spancost.ledger.database import Unavailable
 from spancost.ledger.opening import with_transactions
+from spancost.ledger.rows import storable
 from spancost.ledger.tables import CALLS
 from spancost.ledger.writer import Ledger
 from spancost.support import forks
@@ -25,40 +28,56 @@ _readers: "WeakKeyDictionary[Tracker, list[Sharing]]" = WeakKeyDictionary()
 
 class Sharing:
     def __init__(self, trackers: Sequence[Tracker], ledger: Ledger) -> None:
-        self._trackers, self._ledger = trackers, ledger
-        self._database = with_transactions(ledger.database, "cannot share budgets. Use SQLite or PostgreSQL for them.")
-        self._cursors: dict[Tracker, tuple[Accounts, int]] = {}
+        self._trackers, self.ledger = trackers, ledger
+        self.database = with_transactions(ledger.database, "cannot share budgets. Use SQLite or PostgreSQL for them.")
         self._is_closed = False
         for tracker in trackers:
             _readers.setdefault(tracker, []).append(self)
-            tracker.courier.claim = self._claim
+            tracker.courier.claim, tracker.read_at = self.claim, -math.inf
+        self._start_anew(filter(self.reads_for, trackers))
         self._read_all()  # before the first check, or a restart would reset the budget for a moment
         forks.watch(self)
         self._worker = Worker("reading budgets from the ledger", self._read_all, READ_SECONDS)
 
     def after_fork(self) -> None:
         """The child is a new writer, so what its parent spent comes to it through the ledger too."""
-        self._cursors.clear()
         for tracker in self._trackers:
             accounts = tracker.accounts(tracker.clock())
             accounts.settle(accounts.own)
             accounts.own = {}
+        self._start_anew(self._trackers)
+
+    def reads_for(self, tracker: Tracker) -> bool:
+        return next((each for each in _readers[tracker] if not each._is_closed), None) is self
+
+    def rows_of(self, tracker: Tracker, accounts: Accounts, key: str | None = None) -> list[Any]:
+        """What makes another writer's row count for the budget, or for one of its accounts."""
+        policy = tracker.policy
+        owners = [*policy.only.items(), *([(_column_of(policy.per), key)] if policy.per and key is not None else [])]
+        return [
+            CALLS.c.writer.not_in([each.ledger.writer for each in _readers[tracker]]),
+            CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),
+            *(CALLS.c[field] == storable(value) for field, value in owners),
+        ]
+
+    def _start_anew(self, trackers: Iterable[Tracker]) -> None:
+        for tracker in trackers:
+            tracker.accounts(tracker.clock()).settled_until = None
 
     def close(self) -> None:
         self._is_closed = True
         self._worker.stop()
 
-    def _claim(self, alert: str) -> bool:
+    def claim(self, alert: str, seconds: float | None = None) -> bool:
         try:
-            return self._database.claim(alert)
+            return self.database.claim(alert, seconds)
         except (Unavailable, ConfigError):
             return True  # twice is better than never
 
     def _read_all(self) -> None:
         try:
-            for tracker in self._trackers:
-                if next((each for each in _readers[tracker] if not each._is_closed), None) is self:
-                    self._read(tracker)
+            for tracker in filter(self.reads_for, self._trackers):
+                self._read(tracker)
         except (Unavailable, ConfigError) as error:
             if "locked" not in str(error):
                 warn_once("sharing", "", "Budgets miss other processes' spend until the ledger can be read. %s", error)
@@ -66,26 +85,28 @@ class Sharing:
     def _read(self, tracker: Tracker) -> None:
         with tracker.lock:
             accounts = tracker.accounts(tracker.clock())
-        known, cursor = self._cursors.get(tracker, (None, 0))
-        is_first = known is not accounts
-        policy, database = tracker.policy, self._database
-        where = [
-            CALLS.c.writer.not_in([each._ledger.writer for each in _readers[tracker]]),
-            CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),
-            *(CALLS.c[field] == value for field, value in policy.only.items()),
-        ]
-        by, edge = "trace_id" if policy.per == "trace" else policy.per, max(time.time_ns() - _SETTLING_NS, cursor)
-        earlier = CALLS.c.start_ns >= int(accounts.start * 1e9) if is_first else CALLS.c.written_ns >= cursor
-        settled = database.spend(by, [*where, earlier, CALLS.c.written_ns < edge], 4 * MAX_ACCOUNTS)
-        recent = database.spend(by, [*where, CALLS.c.written_ns >= edge], MAX_ACCOUNTS)
+        where, by, cursor = self.rows_of(tracker, accounts), _column_of(tracker.policy.per), accounts.settled_until
+        edge = max(time.time_ns() - _SETTLING_NS, cursor or 0)
+        settled = self.database.spend(by, [*where, unsettled(accounts), CALLS.c.written_ns < edge], 4 * MAX_ACCOUNTS)
+        recent = self.database.spend(by, [*where, CALLS.c.written_ns >= edge], MAX_ACCOUNTS)
         changed = [*settled, *(key for key, nanos in recent.items() if accounts.recent.get(key) != nanos)]
 
         def take_over() -> None:
-            if is_first:
+            if cursor is None:
                 accounts.settled = {}
-            accounts.recent = recent
+            accounts.recent, accounts.settled_until = recent, edge
             accounts.settle(dict(reversed(settled.items())))
 
         with tracker.lock:
             tracker.alert_where_due(accounts, changed, take_over)
-        self._cursors[tracker] = (accounts, edge)
+        tracker.read_at = time.monotonic()
+
+
+def unsettled(accounts: Accounts) -> Any:
+    """What makes a row one that is not yet in the accounts' settled sums."""
+    cursor = accounts.settled_until
+    return CALLS.c.start_ns >= int(accounts.start * 1e9) if cursor is None else CALLS.c.written_ns >= cursor
+
+
+def _column_of(per: str | None) -> str:
+    return "trace_id" if per == "trace" else per or ""

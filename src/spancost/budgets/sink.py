@@ -3,10 +3,11 @@
 import os
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spancost.budgets.budget import Budget
 from spancost.budgets.policy import BudgetFile
+from spancost.budgets.restrictions import Restrictions
 from spancost.pipeline import Pipeline
 from spancost.support import config_files
 from spancost.support.errors import ConfigError
@@ -14,29 +15,43 @@ from spancost.support.logs import logger
 from spancost.types import Entry
 
 if TYPE_CHECKING:
+    from spancost.budgets.leases import Leases
     from spancost.ledger.writer import Ledger
     from spancost.metrics import Metrics
 
 _CLOSING_SECONDS = 5
 
 
+class Controls(NamedTuple):
+    budgets: list[Budget]
+    rules: list[tuple[str, list[Any]]]  # each file's, unchecked, with its path
+
+
 class BudgetSink:
-    def __init__(self, budgets: object, pipeline: Pipeline, ledger: "Ledger | None", metrics: "Metrics | None") -> None:
-        listed = read_budgets(os.fsdecode(budgets)) if isinstance(budgets, str | os.PathLike) else _listed(budgets)
-        self._trackers = [budget._tracker for budget in listed]
-        self._sharing = None
-        for budget in listed:
-            budget._prices, budget._pipeline = pipeline.prices, pipeline
-            if metrics:
-                budget._tracker.courier.count = metrics.count_alert
-        if ledger:
+    def __init__(
+        self, budgets: list[Budget], pipeline: Pipeline, ledger: "Ledger | None", metrics: "Metrics | None"
+    ) -> None:
+        self.budgets, self._trackers = budgets, [budget._tracker for budget in budgets]
+        self.sharing = None
+        self._leases: list[Leases] = []
+        if ledger and (budgets or ledger.has_transactions):  # rules alone can do without
             from spancost.budgets.sharing import Sharing
 
-            self._sharing = Sharing(self._trackers, ledger)
+            self.sharing = Sharing(self._trackers, ledger)
+        self.restrictions = Restrictions(self.sharing.database if self.sharing else None)
+        for budget in budgets:
+            budget._prices, budget._pipeline, budget._restrictions = pipeline.prices, pipeline, self.restrictions
+            if metrics:
+                budget._tracker.courier.count = metrics.count_alert
+            if budget._policy.strict and self.sharing and self.sharing.reads_for(budget._tracker):
+                from spancost.budgets import leases
+
+                budget._leases = leases.Leases(budget._tracker, self.sharing, lambda: pipeline.catch_up())
+                self._leases.append(budget._leases)
 
     def add(self, entry: Entry) -> None:
         # With a ledger, a span that was priced elsewhere is counted from there, since its pricer may write it too.
-        if (amount := entry.cost.amount) and amount.total and not (self._sharing and entry.cost.is_written):
+        if (amount := entry.cost.amount) and amount.total and not (self.sharing and entry.cost.is_written):
             for tracker in self._trackers:
                 tracker.count(entry, entry.sign * amount.total)
 
@@ -46,11 +61,25 @@ class BudgetSink:
 
     def close(self) -> None:
         self.flush(_CLOSING_SECONDS)
-        if self._sharing:
-            self._sharing.close()
+        for each in (*self._leases, self.restrictions, self.sharing):
+            if each:
+                each.close()
 
 
-def read_budgets(path: str) -> list[Budget]:
+def controls_of(given: object) -> Controls:
+    """From budgets and paths of files, or from one of either."""
+    listed: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(each, Budget | str | os.PathLike) for each in listed):
+        raise ConfigError("budgets: should be a list of Budget objects, or the path of a file")
+    controls = Controls([], [])
+    for each in dict.fromkeys(listed):
+        found = Controls([each], []) if isinstance(each, Budget) else read_controls(os.fsdecode(each))
+        controls.budgets.extend(found.budgets)
+        controls.rules.extend(found.rules)
+    return controls
+
+
+def read_controls(path: str) -> Controls:
     budgets: dict[str, Budget] = {}
     warnings: list[str] = []
     file = config_files.load(os.path.expanduser(path), BudgetFile, warnings)
@@ -63,11 +92,4 @@ def read_budgets(path: str) -> list[Budget]:
             raise ConfigError(f"{path}: budgets[{at}]: {error}") from None
         if budgets.setdefault(budget._tracker.name, budget) is not budget:
             raise ConfigError(f"{path}: budgets[{at}]: name: {budget._tracker.name!r} is given twice")
-    return list(budgets.values())
-
-
-def _listed(budgets: object) -> list[Budget]:
-    listed: list[Any] = list(budgets) if isinstance(budgets, Iterable) else [budgets]
-    if not all(isinstance(budget, Budget) for budget in listed):
-        raise ConfigError("budgets: should be a list of Budget objects, or the path of a file")
-    return list(dict.fromkeys(listed))
+    return Controls(list(budgets.values()), [(path, file.rules)] if file.rules else [])
