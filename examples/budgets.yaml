@@ -1,4 +1,5 @@
 # For the relay's --budgets, or SPANCOST_BUDGETS. Nobody asks these budgets before a call, so they only alert.
+# In a Python process with SPANCOST_READ_RESPONSES=true, `enforce: true` makes one act on each request.
 version: 1
 budgets:
   - name: company

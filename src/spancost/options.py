@@ -34,7 +34,7 @@ class Options(TypedDict, total=False):
     backends: Sequence[str] | None
     meter_provider: "MeterProvider | None"
     ledger: str | os.PathLike[str] | None
-    budgets: "Sequence[Budget] | str | os.PathLike[str] | None"
+    budgets: "Sequence[Budget | str | os.PathLike[str]] | str | os.PathLike[str] | None"
     carry: Sequence[str] | None
     merge_duplicates: bool | None
     estimate_usage: bool | None
@@ -77,6 +77,15 @@ def reads_responses(options: Options) -> bool:
     return _Settings(options).switch("read_responses", False)
 
 
+def enforced_budgets(pipeline: Pipeline, is_reading: bool) -> "list[Budget]":
+    """One that could not act is an error, since whoever wrote it relies on it."""
+    found = [each for sink in pipeline.sinks for each in getattr(sink, "budgets", ()) if each._policy.enforce]
+    if found and not is_reading:
+        pipeline.close()
+        raise ConfigError(f"the budget {found[0]._tracker.name!r}: enforce needs the processor, with read_responses")
+    return found
+
+
 def ledger_location(options: Options) -> str | None:
     return _Settings(options).path("ledger")
 
@@ -101,9 +110,15 @@ def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
 
         sinks.append(Delivery(sink, f"the sink {type(sink).__name__}"))
     if budgets := settings.value("budgets"):
-        from spancost.budgets.sink import BudgetSink
+        from spancost.budgets.sink import BudgetSink, controls_of
 
-        sinks.append(BudgetSink(budgets, pipeline, ledger, metrics))
+        listed, files = controls_of(budgets)
+        sinks.append(controls := BudgetSink(listed, pipeline, ledger, metrics))
+        if files:
+            from spancost.rules.running import Rules
+            from spancost.rules.schema import checked
+
+            sinks.append(Rules(checked(files, [budget._policy for budget in listed]), controls))
 
 
 def _profiles(names: Iterable[str], label: str, in_process: bool) -> list[Profile]:

@@ -1,12 +1,13 @@
 """aiohttp, under the async clients of google-genai, aiobotocore and LiteLLM."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
 from spancost.clients.endpoints import endpoint_at
-from spancost.clients.exchange import Exchange, begin
+from spancost.clients.exchange import Exchange, Refused, begin
+from spancost.clients.outgoing import Outgoing
 from spancost.clients.taps import DisguisedTap
 from spancost.support.logs import report_fault
 
@@ -26,31 +27,51 @@ def _request(wrapped: Any, session: Any, args: Any, kwargs: Any) -> Any:
         found = None
     if found is None:
         return wrapped(*args, **kwargs)
-    return _request_watched(partial(wrapped, *args, **kwargs), partial(_begin, found, session, url, kwargs))
+    rest = {name: value for name, value in kwargs.items() if name not in ("method", "str_or_url")}
+    return _request_watched(partial(wrapped, method), found, session, url, rest)
 
 
-def _begin(found: Any, session: Any, url: Any, kwargs: Any) -> tuple[Exchange | None, bool]:
-    """Also whether aiohttp will decompress the body."""
+def _begin(found: Any, session: Any, url: Any, kwargs: Any) -> tuple[Exchange | None, Any, Any]:
+    """With the URL and the keywords to send."""
+
+    def headers() -> dict[str, str]:
+        is_form = isinstance(kwargs.get("data"), Mapping)
+        return {**({"content-type": "form"} if is_form else {}), **session.headers, **dict(kwargs.get("headers") or {})}
+
     try:
         parts = urlsplit(str(session._build_url(url)))
-        is_decoded = session.auto_decompress if (asked := kwargs.get("auto_decompress")) is None else asked
-        return begin(
-            found, parts.hostname or "", parts.port, lambda: kwargs.get("json") or kwargs.get("data")
-        ), is_decoded
+        outgoing = Outgoing(found, lambda: kwargs.get("json") or kwargs.get("data"), headers)
+        exchange = begin(outgoing, parts.hostname or "", parts.port)
+        if exchange is None or not exchange.request.first_model:
+            return exchange, url, kwargs
+        if outgoing.path_model:
+            return exchange, outgoing.url_with(str(url), exchange.request.model), kwargs
+        return exchange, url, _with_model(kwargs, outgoing, exchange.request.model)
+    except Refused as refused:
+        raise refused.error from None
     except ValueError:  # aiohttp is about to refuse this URL
-        return None, False
+        return None, url, kwargs
     except Exception as error:
         report_fault(error, "looking at a request")
-        return None, False
+        return None, url, kwargs
 
 
-async def _request_watched(send: Callable[[], Any], start: Callable[[], tuple[Exchange | None, bool]]) -> Any:
-    exchange, is_decoded = start()
+def _with_model(kwargs: Any, outgoing: Outgoing, model: str) -> Any:
+    headers = {
+        name: value for name, value in dict(kwargs.get("headers") or {}).items() if name.lower() != "content-length"
+    }
+    body = {"json": outgoing.fields() | {"model": model}} if kwargs.get("json") else {"data": outgoing.body_with(model)}
+    return kwargs | body | {"headers": headers}
+
+
+async def _request_watched(send: Callable[..., Any], found: Any, session: Any, url: Any, kwargs: Any) -> Any:
+    exchange, url, kwargs = _begin(found, session, url, kwargs)
     if exchange is None:
-        return await send()
+        return await send(url, **kwargs)
     with exchange:
-        response = await send()
+        response = await send(url, **kwargs)
         try:
+            is_decoded = session.auto_decompress if (asked := kwargs.get("auto_decompress")) is None else asked
             if exchange.wants(response.status, response.headers, is_decoded):
                 response.content = _ReaderTap(response.content, exchange)
                 if response._body is not None:  # a middleware has read it

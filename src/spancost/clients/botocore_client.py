@@ -5,7 +5,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from spancost.clients.endpoints import endpoint_at
-from spancost.clients.exchange import Exchange, begin
+from spancost.clients.exchange import Exchange, Refused, begin
+from spancost.clients.outgoing import Outgoing
 from spancost.clients.taps import DisguisedTap, watched
 from spancost.support.logs import report_fault
 
@@ -25,7 +26,9 @@ def _begin(args: Any, kwargs: Any) -> Exchange | None:
     try:
         request = args[0] if args else kwargs["request"]
         found = "/model/" in request.url and endpoint_at(request.method, (url := urlsplit(request.url)).path)
-        return begin(found, url.hostname or "", url.port, dict) if found else None
+        return begin(Outgoing(found, lambda: request.body, None), url.hostname or "", url.port) if found else None
+    except Refused as refused:
+        raise refused.error from None
     except Exception as error:
         report_fault(error, "looking at a request")
         return None

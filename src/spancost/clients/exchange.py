@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from threading import get_ident
@@ -11,8 +11,8 @@ from typing import Protocol
 from opentelemetry import context
 
 from spancost.clients.bodies import Body, body_for
-from spancost.clients.endpoints import Endpoint
 from spancost.clients.facts import Headed, Request, answer_to, headed
+from spancost.clients.outgoing import Outgoing
 from spancost.clients.partial_json import Document, parse
 from spancost.reading.answers import Answer
 from spancost.reading.apis.fields import Json
@@ -25,7 +25,17 @@ _BATCH = 1 << 14
 _SLICE = 1 << 18
 
 
+class Refused(Exception):
+    """A listener forbids the request. Its `error` is the only one that we raise into an application."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
 class Listener(Protocol):
+    def admit(self, exchange: "Exchange", outgoing: Outgoing) -> str | None:
+        """Another model to ask for, only if the request can be rewritten. It may raise `Refused`."""
+
     def begun(self, exchange: "Exchange") -> None: ...
 
 
@@ -117,10 +127,21 @@ class Exchange:
         return answer_to(self.request, reading[0], stream.response, is_whole)
 
 
-def begin(found: tuple[Endpoint, str], host: str, port: int | None, body: Callable[[], object]) -> Exchange | None:
+def begin(outgoing: Outgoing, host: str, port: int | None) -> Exchange | None:
+    """If its request then has a `first_model`, the caller must send `model` in place of that."""
     if not listeners or ((outer := _sending.get()) and outer.is_sending):
         return None
-    exchange = Exchange(Request(found[0], host, port, found[1]).with_fields(_fields_of(body())))
+    exchange = Exchange(
+        Request(outgoing.endpoint, host, port, outgoing.path_model).with_fields(_fields_of(outgoing.body()))
+    )
+    try:
+        for listener in listeners:
+            if model := listener.admit(exchange, outgoing):
+                request = exchange.request
+                exchange.request = request._replace(model=model, first_model=request.first_model or request.model)
+    except BaseException:
+        exchange.finish(False)
+        raise
     for listener in listeners:
         listener.begun(exchange)
     return exchange

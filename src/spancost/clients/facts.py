@@ -37,6 +37,16 @@ class Request(NamedTuple):
     model: str
     tier: str = ""
     characters: int = 0  # of a text to be spoken
+    first_model: str = ""  # what the application asked for, if a budget sent `model` in its place
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """For its span."""
+        return (
+            {"spancost.downgraded_from": self.first_model, "spancost.downgraded_to": self.model}
+            if self.first_model
+            else {}
+        )
 
     def with_fields(self, fields: Json) -> "Request":
         spoken = fields.get("input") if self.endpoint.operation == "text_to_speech" else None

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from spancost.clients.endpoints import endpoint_at
-from spancost.clients.exchange import Exchange, begin
+from spancost.clients.exchange import Exchange, Refused, begin
+from spancost.clients.outgoing import Outgoing
 from spancost.clients.taps import Tap, watched
 from spancost.support.logs import report_fault
 
@@ -17,30 +18,47 @@ def methods(httpx: Any) -> list[tuple[type, str, Callable[..., Any]]]:
     async_tap = type("AsyncTap", (_AsyncTap, httpx.AsyncByteStream), {})
 
     def send(wrapped: Any, _: object, args: Any, kwargs: Any) -> Any:
-        if (exchange := _begin(args, kwargs)) is None:
+        if (begun := _begin(args, kwargs)) is None:
             return wrapped(*args, **kwargs)
-        with exchange:
-            return _watched(wrapped(*args, **kwargs), exchange, sync_tap)
+        with begun[0]:
+            return _watched(wrapped(begun[1]), begun[0], sync_tap)
 
-    async def send_watched(wrapped: Any, args: Any, kwargs: Any, exchange: Exchange) -> Any:
+    async def send_watched(wrapped: Any, exchange: Exchange, request: Any) -> Any:
         with exchange:
-            return _watched(await wrapped(*args, **kwargs), exchange, async_tap)
+            return _watched(await wrapped(request), exchange, async_tap)
 
     def send_async(wrapped: Any, _: object, args: Any, kwargs: Any) -> Any:
-        exchange = _begin(args, kwargs)
-        return wrapped(*args, **kwargs) if exchange is None else send_watched(wrapped, args, kwargs, exchange)
+        begun = _begin(args, kwargs)
+        return wrapped(*args, **kwargs) if begun is None else send_watched(wrapped, *begun)
 
     return [(httpx.Client, "_send_single_request", send), (httpx.AsyncClient, "_send_single_request", send_async)]
 
 
-def _begin(args: Any, kwargs: Any) -> Exchange | None:
+def _begin(args: Any, kwargs: Any) -> tuple[Exchange, Any] | None:
+    """With the request to send."""
     try:
         request = args[0] if args else kwargs["request"]
-        found = endpoint_at(request.method, (url := request.url).path)
-        return found and begin(found, url.host, url.port, partial(_body_of, request))
+        if (found := endpoint_at(request.method, (url := request.url).path)) is None:
+            return None
+        outgoing = Outgoing(found, partial(_body_of, request), lambda: request.headers)
+        if (exchange := begin(outgoing, url.host, url.port)) is None:
+            return None
+        return exchange, _rewritten(request, outgoing, exchange) if exchange.request.first_model else request
+    except Refused as refused:
+        raise refused.error from None
     except Exception as error:
         report_fault(error, "looking at a request")
         return None
+
+
+def _rewritten(request: Any, outgoing: Outgoing, exchange: Exchange) -> Any:
+    """A copy, since the client may send its own again."""
+    kind: Any = type(request)
+    make, model = partial(kind, request.method, extensions=request.extensions), exchange.request.model
+    if outgoing.path_model:
+        return make(outgoing.url_with(str(request.url), model), headers=request.headers, stream=request.stream)
+    headers = [pair for pair in request.headers.raw if pair[0].lower() not in (b"content-length", b"transfer-encoding")]
+    return make(request.url, headers=headers, content=outgoing.body_with(model))
 
 
 def _body_of(request: Any) -> object:

@@ -83,7 +83,7 @@ def _is_sure(span: Span, call: Call, candidate: Candidate) -> bool:
     if _same_id(call, answer):
         return True
     if watched.parent == span.key:
-        return _same_model(call, answer) or _counts_fit(call.usage, answer)
+        return _same_model(call, candidate) or _counts_fit(call.usage, answer)
     return _counts_fit(call.usage, answer) and _is_near(span, call, candidate)
 
 
@@ -105,7 +105,7 @@ def _rank(span: Span, call: Call, candidate: Candidate) -> tuple[bool | int, ...
 def _is_near(span: Span, call: Call, candidate: Candidate) -> bool:
     """The same model, in the same trace. A callback's span may have a trace of its own."""
     parent = candidate.watched.parent
-    return (parent is None or span.parent is None or parent[0] == span.key[0]) and _same_model(call, candidate.answer)
+    return (parent is None or span.parent is None or parent[0] == span.key[0]) and _same_model(call, candidate)
 
 
 def _same_id(call: Call, answer: Answer) -> bool:
@@ -116,8 +116,9 @@ def _ids_differ(call: Call, answer: Answer) -> bool:
     return Trait.INVENTS_IDS not in call.target.traits and are_two_ids(call.response_id, answer.id)
 
 
-def _same_model(call: Call, answer: Answer) -> bool:
-    one, other = _stems[call.target.models], _stems[answer.models]
+def _same_model(call: Call, candidate: Candidate) -> bool:
+    first, models = candidate.watched.exchange.request.first_model, candidate.answer.models
+    one, other = _stems[call.target.models], _stems[(*models, first.lower()) if first else models]
     return not (one and other) or not one.isdisjoint(other)
 
 

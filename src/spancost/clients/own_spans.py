@@ -27,11 +27,12 @@ def describe(request: Request, answer: Answer, catalog: Catalog) -> tuple[str, A
     attributes: dict[str, str | int | None] = {
         "gen_ai.operation.name": request.endpoint.operation,
         "gen_ai.provider.name": _PROVIDERS.get(provider, provider),
-        "gen_ai.request.model": request.model,
+        "gen_ai.request.model": request.first_model or request.model,
         "gen_ai.response.model": next(iter(served), None),
         "gen_ai.response.id": None if answer.id.startswith(MADE_UP_ID) else answer.id,
         "server.address": request.host,
         "server.port": request.port,
+        **request.marks,
         **{_COUNT_KEYS[name]: count for name, count in answer.usage.items() if name in _COUNT_KEYS},
     }
     name = f"{request.endpoint.operation} {request.model or next(iter(served), '')}".strip()

@@ -55,7 +55,7 @@ class Pending:
                 self._open = dict(islice(self._open.items(), MAX_PENDING // 2, None))
             self._open[key] = span
 
-    def claim(self, span: Span, call: Call) -> Answer | None:
+    def claim(self, span: Span, call: Call) -> Candidate | None:
         """The response of a call whose span is ending."""
         earliest = span.start - CLOCK_SLACK
         with self._lock:
@@ -72,7 +72,7 @@ class Pending:
             watched.scopes.add(span.scope)
             watched.given = _with_id(answer, watched)
             watched.claimant, watched.claimants_parent = span.key, span.parent
-            return watched.given
+            return Candidate(watched, watched.given)
 
     def closed(self, span: Span) -> list[Candidate]:
         """Tell of any span's end. Returns the calls that were made under it, and now need a span."""

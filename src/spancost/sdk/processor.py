@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from spancost.options import Options, build_pipeline, reads_responses
+from spancost.options import Options, build_pipeline, enforced_budgets, reads_responses
 from spancost.sdk import internals
 
 
@@ -13,17 +13,22 @@ class CostSpanProcessor(internals.Hooks):
 
     `spancost.instrument()` is safer, since some providers drop their exporter when a processor is added. On
     opentelemetry-sdk before 1.40, add this one before the processor that exports. A wrong option raises `ConfigError`
-    here; after that, nothing is raised into the application. The keywords are listed in docs/setup.md.
+    here; after that, nothing is raised into the application, unless a budget has `enforce`.
+    The keywords are listed in docs/setup.md.
     """
 
     def __init__(self, **options: Unpack[Options]) -> None:
         is_reading = reads_responses(options)
         super().__init__(build_pipeline(internals.unwrap, **options))
-        self._options = options
+        self._options, enforcer = options, None
+        if enforced := enforced_budgets(self._pipeline, is_reading):
+            from spancost.budgets.enforcing import Enforcer
+
+            enforcer = Enforcer(enforced)
         if is_reading:
             from spancost.sdk.responses import ResponseWatch
 
-            self._watch = ResponseWatch(self, self._pipeline)
+            self._watch = ResponseWatch(self, self._pipeline, enforcer)
 
     def force_flush(self, timeout_millis: int = 30_000) -> bool:
         if self._watch:

@@ -3,7 +3,7 @@
 import time
 import weakref
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from opentelemetry import context, trace
 from opentelemetry.sdk.trace import SpanProcessor
@@ -12,6 +12,7 @@ from opentelemetry.sdk.trace.id_generator import RandomIdGenerator
 from spancost.clients import hooks, own_spans
 from spancost.clients.exchange import Exchange
 from spancost.clients.matching import GRACE, Candidate
+from spancost.clients.outgoing import Outgoing
 from spancost.clients.pending import Open, Pending
 from spancost.pipeline import Pipeline
 from spancost.reading.producers.known import UNKNOWN, producer_of
@@ -23,13 +24,17 @@ from spancost.support.logs import report_fault
 from spancost.support.workers import Worker
 from spancost.types import BILLED, NO_CALL, Added, Span
 
+if TYPE_CHECKING:
+    from spancost.budgets.enforcing import Enforcer
+
 _SEARCH_SECONDS = 60  # between searches for a provider that has the processor
 _MAKER = context.create_key("spancost-maker")
 _ids = RandomIdGenerator()
 
 
 class ResponseWatch:
-    def __init__(self, processor: SpanProcessor, pipeline: Pipeline) -> None:
+    def __init__(self, processor: SpanProcessor, pipeline: Pipeline, enforcer: "Enforcer | None") -> None:
+        self._enforcer = enforcer
         self._processor, self._pipeline, self._pending = processor, pipeline, Pending()
         self._tracer: Any = None
         self._next_search = 0.0
@@ -46,6 +51,9 @@ class ResponseWatch:
             if internals.processors(chain)[0] is not self._processor:
                 internals.put_first(chain, _Settler(self))
 
+    def admit(self, exchange: Exchange, outgoing: Outgoing) -> str | None:
+        return self._enforcer.admit(exchange, outgoing, self._pipeline.prices.catalog) if self._enforcer else None
+
     def begun(self, exchange: Exchange) -> None:
         if self._tracer is None and time.monotonic() >= self._next_search:
             self.attach(providers.having(self._processor))
@@ -59,19 +67,25 @@ class ResponseWatch:
         if producer_of[span.scope] is not UNKNOWN or may_be_call(span.attributes):
             self._pending.opened(span.key, Open(span.start, span.scope, role == "call"))
 
-    def ending(self, live: Any, attributes: dict[str, Any]) -> None:
-        """Before the span is priced, so that its total has the calls that were made under it."""
+    def ending(self, live: Any, attributes: dict[str, Any]) -> Exchange | None:
+        """Before the span is priced, so that its total has the calls made under it. Returns the one that it claims."""
+        claimed = None
         try:
             span = internals.plain(live)
             # Another processor's own span claims the response as any other would.
             if span.scope != own_spans.SCOPE or context.get_value(_MAKER) is not self:
-                self._claim(span, attributes)
+                claimed = self._claim(span, attributes)
                 self._emit(self._pending.closed(span))
         except Exception as error:
             report_fault(error, "matching a span with its response")
+        return claimed
+
+    def counted(self, exchange: Exchange) -> None:
+        if self._enforcer:
+            self._enforcer.counted(exchange)
 
     def catch_up(self) -> None:
-        self._emit(self._pending.due(grace=0))
+        self._sweep(grace=0)
 
     def settle(self) -> None:
         """Give a span to every call that is over. A stream that is still being read is left to end."""
@@ -82,15 +96,20 @@ class ResponseWatch:
         self._worker.stop()
         self._emit(self._pending.rest(even_open=True))
 
-    def _sweep(self) -> None:
-        self._emit(self._pending.due())
+    def _sweep(self, grace: int = GRACE) -> None:
+        self._emit(self._pending.due(grace))
+        if self._enforcer:
+            self._enforcer.release_over()
 
-    def _claim(self, span: Span, attributes: dict[str, Any]) -> None:
+    def _claim(self, span: Span, attributes: dict[str, Any]) -> Exchange | None:
         call = read(span)
         if call is NO_CALL or call.target.role in ("wrapper", "step") or call.unbilled == "cached":
-            return
-        if answer := self._pending.claim(span, call):
-            attributes.setdefault(BILLED, answer.as_json())
+            return None
+        if (found := self._pending.claim(span, call)) is None:
+            return None
+        attributes.setdefault(BILLED, found.answer.as_json())
+        attributes.update(found.watched.exchange.request.marks)
+        return found.watched.exchange
 
     def _emit(self, calls: Iterable[Candidate]) -> None:
         for call in calls:
@@ -98,6 +117,7 @@ class ResponseWatch:
                 self._make_span(call)
             except Exception as error:
                 report_fault(error, "making a span for a call")
+            self.counted(call.watched.exchange)
 
     def _make_span(self, call: Candidate) -> None:
         watched, answer = call
@@ -139,6 +159,9 @@ class _Listener:
 
     def __init__(self, watch: ResponseWatch) -> None:
         self._watch = weakref.ref(watch)
+
+    def admit(self, exchange: Exchange, outgoing: Outgoing) -> str | None:
+        return watch.admit(exchange, outgoing) if (watch := self._watch()) else None
 
     def begun(self, exchange: Exchange) -> None:
         if watch := self._watch():
