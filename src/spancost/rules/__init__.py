@@ -1,0 +1,1 @@
+"""When an event happens, on conditions, take actions, with a cool-down."""

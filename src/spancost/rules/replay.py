@@ -1,0 +1,39 @@
+"""What rules would have done, had they seen a ledger's calls. Nothing is sent, and nothing is restricted."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from spancost.budgets.accounts import MAX_ACCOUNTS
+from spancost.budgets.policy import Policy
+from spancost.budgets.tracker import alert_of
+from spancost.plugins import CallRecord
+from spancost.rules.actions import Suspend, actions_of
+from spancost.rules.events import Firing, Watch
+from spancost.rules.schema import Placed
+from spancost.support.bounded import Recent
+from spancost.support.times import bounds, zone_of
+from spancost.types import NANOS_PER_USD
+
+
+def watch_for(rules: Sequence[Placed], budgets: Sequence[Policy]) -> Watch:
+    made = {each.rule.name: actions_of(each, budgets, only_restricting=True) for each in rules}
+    scopes = {name: [action.scope for _, action in made[name] if isinstance(action, Suspend)] for name in made}
+    return Watch([each.rule for each in rules], scopes)
+
+
+def replay(calls: Iterable[CallRecord], watch: Watch, budgets: Sequence[Policy]) -> Iterator[Firing]:
+    """The calls come in the order in which they ended."""
+    spent: Recent[tuple[str, float, str], int] = Recent(4 * MAX_ACCOUNTS, math.inf)
+    zones = [zone_of(budget.timezone) for budget in budgets]
+    for call in calls:
+        yield from watch.see_call(call)
+        time = (call.start_ns + call.duration_ns) / 1e9
+        for budget, zone in zip(budgets, zones, strict=True):
+            if call.cost_nanos and all(getattr(call, field) == value for field, value in budget.only.items()):
+                account = getattr(call, "trace_id" if budget.per == "trace" else budget.per) if budget.per else ""
+                key = (budget.title, bounds(budget.period, time, zone)[0] if budget.period else 0, account)
+                spent.put(key, after := (before := spent.get(key) or 0) + call.cost_nanos)
+                limit = budget.limit * NANOS_PER_USD
+                if passed := [level for level, share in budget.thresholds if before < round(share * limit) <= after]:
+                    alert = alert_of(budget, passed[-1], account, after / NANOS_PER_USD)
+                    yield from watch.see_alert(alert, budget, time)

@@ -1,0 +1,112 @@
+"""Each against a receiver on loopback, with what the service's documentation asks of the payload."""
+
+import email
+import email.policy
+import json
+from datetime import datetime
+from http.server import BaseHTTPRequestHandler
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+import stand_in
+from spancost import attribute_to
+from spancost.support import posting
+from tests.support import App, chat, free_port
+
+USER = "<!channel>\r\nBcc: eve@example.com " + "x" * 2000
+
+
+@pytest.fixture
+def fire(write, monkeypatch):
+    def with_action(action, **variables):
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        rule = {"name": "dear", "when": "call_cost", "above": 0.001, "do": [action]}
+        app = App(budgets=write("rules.json", json.dumps({"rules": [rule]})))
+        with attribute_to(user=USER):
+            app.call_now(chat())
+        app.provider.shutdown()
+
+    return with_action
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """Its URL, what it got, and the statuses that it will answer first."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            got.append((self.headers, json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
+            self.send_response(statuses.pop(0) if statuses else 202)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setattr(posting, "RETRY_DELAYS", (0, 0))
+    got, statuses = [], []
+    with stand_in.serving(Handler) as url:
+        yield f"{url}/s3cret", got, statuses
+
+
+def test_slack_gets_text_that_cannot_act_as_markup(fire, receiver):
+    url, got, _ = receiver
+    fire({"slack": {"url": "${HOOK}"}}, HOOK=url)
+    ((headers, body),) = got
+    assert headers["Content-Type"] == "application/json"
+    assert body["text"].startswith("dear: A call to gpt-4o cost $0.0035, for the project 'shop' and the user '&lt;!")
+
+
+def test_a_webhook_gets_the_event_after_a_retry(fire, receiver):
+    url, got, statuses = receiver
+    statuses.append(503)
+    fire({"webhook": {"url": url, "token": "${TOKEN}"}}, TOKEN="t0ken")
+    _, (headers, body) = got
+    assert headers["Authorization"] == "Bearer t0ken"
+    assert [body[key] for key in ("rule", "kind", "usd", "model")] == ["dear", "call_cost", 0.0035, "gpt-4o"]
+
+
+def test_pagerduty_gets_a_trigger_of_the_events_api_v2(fire, receiver):
+    url, got, _ = receiver
+    fire({"pagerduty": {"routing_key": "${KEY}", "severity": "Critical", "url": url}}, KEY="k" * 32)
+    ((_, body),) = got
+    payload = body.pop("payload")
+    assert (len(body.pop("dedup_key")) <= 255, body) == (True, {"routing_key": "k" * 32, "event_action": "trigger"})
+    assert payload.keys() == {"summary", "source", "severity", "timestamp", "class", "custom_details"}
+    assert (len(payload["summary"]) <= 1024, payload["severity"]) == (True, "critical")
+    assert datetime.fromisoformat(payload["timestamp"]).tzinfo
+
+
+def test_a_refusal_is_logged_without_the_secret(fire, receiver, caplog):
+    url, got, statuses = receiver
+    statuses.append(404)
+    fire({"slack": {"url": "${HOOK}"}}, HOOK=url)
+    assert (len(got), "rule 'dear' failed: it answered 404" in caplog.text, "s3cret" in caplog.text) == (1, True, False)
+
+
+@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
+def test_an_email_arrives_after_a_login(fire):
+    class Inbox(list):
+        async def handle_DATA(self, server, session, envelope):
+            self.append(envelope)
+            return "250 OK"
+
+    def check(server, session, envelope, mechanism, login):
+        return AuthResult(success=tuple(login) == (b"clerk", b"s3cret"), handled=False)
+
+    logins = {"authenticator": check, "auth_required": True, "auth_require_tls": False, "server_hostname": "localhost"}
+    server = Controller(inbox := Inbox(), "127.0.0.1", free_port(), **logins)
+    server.start()
+    try:
+        settings = {"host": "127.0.0.1", "port": server.port, "user": "clerk", "password": "${SMTP}"}
+        settings |= {"from": "costs@example.com", "to": ["a@example.com", "b@example.com"]}
+        fire({"email": settings}, SMTP="s3cret")
+    finally:
+        server.stop()
+    (envelope,) = inbox
+    message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+    assert (envelope.rcpt_tos, message["Subject"]) == (["a@example.com", "b@example.com"], "spancost: dear")
+    assert all(message[name] for name in ("From", "Date", "Message-ID"))
+    assert "cost $0.0035" in message.get_content()
