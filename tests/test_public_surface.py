@@ -8,7 +8,7 @@ from spancost.options import Options
 from tests.support import ROOT
 
 NAMES = "Alert Budget BudgetExceeded ConfigError CostSpanExporter CostSpanProcessor Decision Estimate"
-NAMES += " attribute_to estimate instrument register_model"
+NAMES += " Route attribute_to estimate instrument register_model route"
 OPTIONS = (
     "prices backends meter_provider ledger budgets carry merge_duplicates estimate_usage"
     " read_responses refresh refresh_interval sinks price_sources"

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from spancost.budgets.alerts import Alert
-    from spancost.budgets.budget import Budget, BudgetExceeded, Decision
+    from spancost.budgets.budget import Budget
+    from spancost.budgets.decisions import BudgetExceeded, Decision
     from spancost.budgets.estimates import Estimate, estimate
     from spancost.catalog.live import register_model
+    from spancost.routing.router import Route, route
     from spancost.sdk.exporter import CostSpanExporter
     from spancost.sdk.processor import CostSpanProcessor
     from spancost.sdk.setup import instrument
@@ -23,22 +25,26 @@ __all__ = [
     "CostSpanProcessor",
     "Decision",
     "Estimate",
+    "Route",
     "attribute_to",
     "estimate",
     "instrument",
     "register_model",
+    "route",
 ]
 
 # Each name is imported when it is first used, so that a program pays only for what it uses.
 _MODULES = {
     "Alert": "budgets.alerts",
     "Budget": "budgets.budget",
-    "BudgetExceeded": "budgets.budget",
+    "BudgetExceeded": "budgets.decisions",
     "ConfigError": "support.errors",
     "CostSpanExporter": "sdk.exporter",
     "CostSpanProcessor": "sdk.processor",
-    "Decision": "budgets.budget",
+    "Decision": "budgets.decisions",
     "Estimate": "budgets.estimates",
+    "Route": "routing.router",
+    "route": "routing.router",
     "attribute_to": "support.owner_context",
     "estimate": "budgets.estimates",
     "instrument": "sdk.setup",

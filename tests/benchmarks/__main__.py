@@ -6,7 +6,7 @@ import sys
 import tempfile
 from importlib.metadata import version
 
-NAMES = ("spans", "responses", "startup", "scale", "relay", "report", "forecast")
+NAMES = ("spans", "responses", "startup", "scale", "relay", "report", "forecast", "routing", "spikes", "budgets")
 
 
 def main():

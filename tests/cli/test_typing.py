@@ -94,13 +94,13 @@ def test_help_has_no_python_types_and_lists_every_key():
 
     commands = [[each.callback.__name__] for each in app.registered_commands]
     commands += [
-        [group.name, each.callback.__name__]
+        [group.name, each.name or each.callback.__name__]
         for group in app.registered_groups
         for each in group.typer_instance.registered_commands
     ]
     for command in commands:
         assert "Options:" in (text := help_of(*command))
-        assert not re.search(r"<(list|str|int|float)|[{}]|\[\[|\.\.\.]?\.\.\.", text), text
+        assert not re.search(r"<(list|str|int|float)|[{}]|\[\[|\.\.\.]?\.\.\.", text.replace("{trace_id}", "")), text
     assert ", ".join(BUILT_IN_KEYS) in help_of("report")
 
 

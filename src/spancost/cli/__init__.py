@@ -19,6 +19,8 @@ from spancost.cli import (
     reconcile,
     relay,
     report,
+    route,
+    rules,
     serve,
 )
 from spancost.cli.help import Command
@@ -39,10 +41,12 @@ for command in (
     serve.serve,
     reconcile.reconcile,
     export.export,
+    route.route,
 ):
     app.command(cls=Command)(command)
 app.add_typer(prices.app, name="prices")
 app.add_typer(ledger.app, name="ledger")
+app.add_typer(rules.app, name="rules")
 
 
 def _show_version(is_asked: bool) -> None:

@@ -37,7 +37,9 @@ class Guarded:
                 raise  # the application's own interrupt
             self._overdue = future
             cause = f"raised {error!r}" if future.done() else f"took more than {self._seconds:g} seconds"
-            warn_once("plug-in", (self.name, type(error).__name__), "The plug-in %s %s, and is passed over.", self.name, cause)
+            warn_once(
+                "plug-in", (self.name, type(error).__name__), "The plug-in %s %s, and is passed over.", self.name, cause
+            )
             return None
         return result
 

@@ -1,0 +1,1 @@
+"""Naming a model for a prompt. It never reroutes a call by itself."""
