@@ -77,12 +77,12 @@ def reads_responses(options: Options) -> bool:
     return _Settings(options).switch("read_responses", False)
 
 
-def enforced_budgets(pipeline: Pipeline, is_reading: bool) -> "list[Budget]":
-    """One that could not act is an error, since whoever wrote it relies on it."""
-    found = [each for sink in pipeline.sinks for each in getattr(sink, "budgets", ()) if each._policy.enforce]
-    if found and not is_reading:
+def budgets_with(pipeline: Pipeline, setting: str, lacks: str = "") -> "list[Budget]":
+    """If this way in `lacks` something for it, that is an error, since whoever wrote the setting relies on it."""
+    found = [each for sink in pipeline.sinks for each in getattr(sink, "budgets", ()) if getattr(each._policy, setting)]
+    if found and lacks:
         pipeline.close()
-        raise ConfigError(f"the budget {found[0]._tracker.name!r}: enforce needs the processor, with read_responses")
+        raise ConfigError(f"the budget {found[0]._tracker.name!r}: {setting} needs {lacks}")
     return found
 
 

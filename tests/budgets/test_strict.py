@@ -97,6 +97,8 @@ def test_with_the_ledger_down_a_strict_budget_uses_up_its_lease_and_any_other_is
     eventually(lambda: not call().is_blind and loose.check().spent > 0.5)
 
 
-def test_strict_needs_a_limit_that_blocks():
+def test_strict_needs_a_limit_that_blocks_and_the_processor():
+    with pytest.raises(ConfigError, match="strict needs the processor"):
+        App("exporter", budgets=[Budget(1, strict=True)])
     with pytest.raises(ConfigError, match="strict"):
         Budget(1, strict=True, block_at=None)

@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -184,3 +185,18 @@ def test_an_estimate_counts_text_tools_and_attachments():
     request = {"messages": [{"content": ["word " * 600, picture]}], "tools": [{"description": "\u96e8" * 500}]}
     assert 3500 < size_of(request).input_tokens < 3600
     assert size_of({"generationConfig": {"maxOutputTokens": 70, "candidateCount": 3}})[1:] == (70, 3)
+
+
+@pytest.mark.parametrize("is_enforced", [True, False])
+def test_parallel_calls_with_spans_of_our_own_stay_under_a_strict_limit(is_enforced, server, asked, make_app, ledger):
+    budget = Budget(0.3, strict=True, enforce=is_enforced, downgrade_at=None)
+    make_app(budgets=[budget], ledger=ledger)
+    call = partial(caller("openai", server.url), max_tokens=750)
+
+    def guarded():
+        with budget.guard(estimate=0.0075):
+            call()
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(until_blocked, [call if is_enforced else guarded] * 8))
+    assert 0.27 <= len(asked) * 0.00744 <= 0.3

@@ -105,7 +105,10 @@ class Budget:
         """
         if not call.keys() <= Request.__optional_keys__:
             raise TypeError(f"unexpected keyword {min(call.keys() - Request.__optional_keys__)!r}")
-        return self._decide(model, reserve, call)
+        decision = self._decide(model, reserve, call)
+        if decision._release and self._policy.strict:
+            decision._release = partial(self._release_once_counted, decision._release)
+        return decision
 
     def guard(self, model: str | None = None, **call: Unpack[Request]) -> Decision:
         """`check` that reserves the estimate, and raises `BudgetExceeded` in place of `block`.
@@ -119,59 +122,64 @@ class Budget:
         return decision
 
     def _allowed_tiers(self) -> Collection[str] | None:
-        """For the current caller."""
-        return self._account_and_verdict({}, None, None, {})[1].tiers
+        """For the current caller. Plug-ins are not asked, since this is no call."""
+        own = [each for each in self._policies if isinstance(each, TierLimit)]
+        return self._account_and_verdict({}, None, None, {}, own)[1].tiers
+
+    def _catch_up(self) -> None:
+        """Count the calls that are over. A strict budget also waits for those that another thread is counting."""
+        name = self._tracker.name
+        if self._pipeline is None:
+            warn_once("budget", name, "The budget %r counts nothing until it is in budgets=[...].", name)
+        elif self._policy.strict:
+            with self._tracker.catching_up:
+                self._pipeline.catch_up()
+        else:
+            self._pipeline.catch_up()
 
     def _release(self, number: int) -> None:
         with self._tracker.lock:
             self._tracker.reservations.release(number)
 
+    def _release_once_counted(self, release: Callable[[], None]) -> None:
+        self._catch_up()
+        release()
+
     def _decide(
         self, model: str | None, reserve: bool, call: Request, may_use: Callable[[Match], bool] | None = None
     ) -> Decision:
-        """With `may_use`, a call whose estimate does not fit gets a cheaper model that does."""
-        tracker, policy = self._tracker, self._policy
-        if self._pipeline is None:
-            warn_once(
-                "budget", tracker.name, "The budget %r counts nothing until it is in budgets=[...].", tracker.name
-            )
-        else:
-            self._pipeline.catch_up()
-        chooser, now = Chooser(policy, self._prices.catalog, may_use), tracker.clock()
+        """`may_use` is for a request that we rewrite."""
+        self._catch_up()
+        tracker, chooser = self._tracker, Chooser(self._policy, self._prices.catalog, may_use)
         match = chooser.catalog.named(model, call.get("provider")) if model else None
         named = owner_of({OWNER_KEYS[name]: call.get(name) for name in _OWNERS if name in call}) if call else {}
-        key, verdict = self._account_and_verdict(named, model, match, call)
+        key, verdict = self._account_and_verdict(named, model, match, call, self._policies)
+        if key is None and verdict is NO_SAY:
+            return Decision("allow", model, "the budget does not cover this caller", 0, self._policy.limit, None, named)
         if key is None:
-            choice = (
-                chooser.choose("allow", model, match, verdict)
-                if verdict is not NO_SAY
-                else Choice("allow", model, match)
-            )
-            reason = (
-                ", and ".join(filter(None, (verdict.reason, choice.reason))) or "the budget does not cover this caller"
-            )
-            return Decision(choice.action, choice.model, reason, 0, policy.limit, None, named)
+            choice = chooser.choose("allow", model, match, verdict)
+            return Decision(choice.action, choice.model, verdict.reason, 0, self._policy.limit, None, named)
 
         with tracker.lock:
-            spent = tracker.accounts(now).spent(key)
+            spent = tracker.accounts(now := tracker.clock()).spent(key)
             used = spent + tracker.reservations.total(key, now)
         level = next((level for level in reversed(tracker.thresholds) if used >= tracker.thresholds[level]), "allow")
         choice, release = chooser.choose(level, model, match, verdict), None
         if choice.action != "block":
-            refusal, release = self._admit(key, estimated_nanos(call, choice.match, now) if call else 0, reserve)
-            may_step = refusal and may_use and choice.model and policy.downgrade_at is not None
-            for name, step in chooser.cheaper(choice.model or "", choice.match) if may_step else ():
-                if refusal and (verdict.tiers is None or step.tier in verdict.tiers):
-                    refusal, release = self._admit(key, estimated_nanos(call, step, now), reserve)
-                    choice = Choice("downgrade", name, step, f"the estimate for {model} does not fit")
-            choice = Choice("block", model, match, refusal) if refusal else choice
+            for option in chooser.or_cheaper(choice, verdict):
+                refusal, release = self._admit(key, estimated_nanos(call, option.match, now) if call else 0, reserve)
+                if not refusal:
+                    break
+            choice = Choice("block", model, match, refusal) if refusal else option
         is_blind, reason = tracker.is_blind or bool(self._leases and self._leases.is_failing), ""
         if choice.action != "allow" or is_blind:
-            amounts = f"{usd(used / NANOS_PER_USD)} of {usd(policy.limit)} is spent{' or reserved' * (used > spent)}"
+            amounts = (
+                f"{usd(used / NANOS_PER_USD)} of {usd(self._policy.limit)} is spent{' or reserved' * (used > spent)}"
+            )
             reasons = (f"budget {tracker.name!r}: {amounts}", verdict.reason, choice.reason, _BLIND * is_blind)
             reason = ", and ".join(filter(None, reasons))
-        spent_usd = spent / NANOS_PER_USD
-        return Decision(choice.action, choice.model, reason, spent_usd, policy.limit, release, named, is_blind=is_blind)
+        amounts_usd = spent / NANOS_PER_USD, self._policy.limit
+        return Decision(choice.action, choice.model, reason, *amounts_usd, release, named, is_blind=is_blind)
 
     def _admit(self, key: str, nanos: int, reserve: bool) -> tuple[str, Callable[[], None] | None]:
         """Why the estimate is refused, or what releases its reservation."""
@@ -192,18 +200,18 @@ class Budget:
                 return f"no lease can be had for the call's estimate of {usd(nanos / NANOS_PER_USD)}", None
 
     def _account_and_verdict(
-        self, named: Owner, model: str | None, match: Match | None, call: Request
+        self, named: Owner, model: str | None, match: Match | None, call: Request, own: Sequence[plugins.Policy]
     ) -> tuple[str | None, plugins.Verdict]:
         """The account is None if the budget does not cover the caller. A rule's restriction holds even then."""
         tracker, policy = self._tracker, self._policy
         policies: list[plugins.Policy] = (
             [self._restrictions] if self._restrictions and self._restrictions.in_force else []
         )
-        if not (policies or self._policies or policy.per or policy.only):
+        if not (policies or own or policy.per or policy.only):
             return "", NO_SAY
         owner, trace_id = self._owner(named, is_whole=bool(policies or policy.policies))
         key = tracker.key_of(owner, trace_id := (call.get("trace_id") or trace_id).lower())
-        if not (policies := policies if key is None else [*policies, *self._policies]):
+        if not (policies := policies if key is None else [*policies, *own]):
             return key, NO_SAY
         with tracker.lock:
             spent = tracker.accounts(now := tracker.clock()).spent(key or "")

@@ -37,7 +37,7 @@ class Chooser(NamedTuple):
             return Choice("block", model, None, f"{model!r} has no known price")
         is_barred = tiers is not None and match is not None and match.tier not in tiers
         if is_barred or level == "downgrade":
-            for name, step in self.cheaper(model, match, verdict.model):
+            for name, step in self._cheaper(model, match, verdict.model):
                 if tiers is None or step.tier in tiers:
                     return Choice("downgrade", name, step, "its price tier is not allowed" * is_barred)
         if is_barred:
@@ -46,7 +46,15 @@ class Chooser(NamedTuple):
             return Choice("warn", model, None, f"{model!r} has no known price, so its calls are not counted")
         return Choice(plain, model, match)
 
-    def cheaper(self, name: str, match: Match | None, first: str | None = None) -> Iterator[tuple[str, Match]]:
+    def or_cheaper(self, choice: Choice, verdict: Verdict) -> Iterator[Choice]:
+        """For a request that we rewrite, also the models to try if the estimate does not fit."""
+        yield choice
+        if self.may_use and choice.model and self.policy.downgrade_at is not None:
+            for name, step in self._cheaper(choice.model, choice.match):
+                if verdict.tiers is None or step.tier in verdict.tiers:
+                    yield Choice("downgrade", name, step, f"the estimate for {choice.model} does not fit")
+
+    def _cheaper(self, name: str, match: Match | None, first: str | None = None) -> Iterator[tuple[str, Match]]:
         """Each step down, beginning with the one that a policy names."""
         for _ in range(_MAX_STEPS):
             if (found := self._named(first, match) if first else self._next(name, match)) is None:

@@ -46,7 +46,7 @@ class BudgetSink:
             if budget._policy.strict and self.sharing and self.sharing.reads_for(budget._tracker):
                 from spancost.budgets import leases
 
-                budget._leases = leases.Leases(budget._tracker, self.sharing, lambda: pipeline.catch_up())
+                budget._leases = leases.Leases(budget._tracker, self.sharing, budget._catch_up)
                 self._leases.append(budget._leases)
 
     def add(self, entry: Entry) -> None:

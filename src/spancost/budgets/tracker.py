@@ -32,7 +32,7 @@ class Tracker:
         self.thresholds = {level: round(share * self.limit) for level, share in policy.thresholds}
         self.courier = Courier(Receivers(on_alert, policy.webhook))
         self.reservations = Reservations()
-        self.lock = threading.RLock()
+        self.lock, self.catching_up = threading.RLock(), threading.RLock()
         self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
         self._only = [(OWNER_KEYS[field], value) for field, value in policy.only.items()]
         self.fields = frozenset(OWNER_KEYS[field] for field in (policy.per, *policy.only) if field in OWNER_KEYS)
@@ -44,7 +44,7 @@ class Tracker:
         forks.watch(self)
 
     def after_fork(self) -> None:
-        self.lock, self.reservations = threading.RLock(), Reservations()
+        self.lock, self.catching_up, self.reservations = threading.RLock(), threading.RLock(), Reservations()
 
     def accounts(self, now: float) -> Accounts:
         """Call it with the lock held. A clock that steps back does not reopen a period."""

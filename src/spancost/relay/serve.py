@@ -11,7 +11,7 @@ from opentelemetry.exporter.prometheus import PrometheusMetricReader
 from opentelemetry.sdk.metrics import MeterProvider
 from opentelemetry.sdk.resources import Resource
 
-from spancost.options import Options, build_pipeline, enforced_budgets, ledger_location
+from spancost.options import Options, budgets_with, build_pipeline, ledger_location
 from spancost.pipeline import Pipeline
 from spancost.relay import grpc_server, http_server
 from spancost.relay.core import Relay
@@ -80,8 +80,10 @@ async def _run(
     async with AsyncExitStack() as stack:
         pipeline = build_pipeline(None, **(options | Options(meter_provider=meters)))
         stack.callback(pipeline.close)
-        if enforced_budgets(pipeline, is_reading=True):
-            logger.warning("The relay sees calls only after they are made, so here a budget with enforce only alerts.")
+        if budgets_with(pipeline, "enforce") or budgets_with(pipeline, "strict"):
+            logger.warning(
+                "The relay sees calls only after they are made, so here even a strict or enforced budget only alerts."
+            )
         forwarders = {each.name: InParts(each, targets[each.name]) for each in SIGNALS if each.name in targets}
         storing = Storing(_ledger_of(pipeline), listening.max_requests) if ledger_location(options) else None
         relay = Relay(

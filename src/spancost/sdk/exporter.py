@@ -10,7 +10,7 @@ from opentelemetry import trace
 from opentelemetry.sdk.trace import ReadableSpan
 from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 
-from spancost.options import Options, build_pipeline, enforced_budgets, reads_responses
+from spancost.options import Options, budgets_with, build_pipeline, reads_responses
 from spancost.sdk import internals
 from spancost.support import owner_context
 from spancost.support.errors import ConfigError
@@ -36,7 +36,8 @@ class CostSpanExporter(SpanExporter):
             logger.warning("SPANCOST_READ_RESPONSES is ignored here: %s", _CANNOT_READ)
         self._exporter = _default_exporter() if exporter is None else exporter
         self._pipeline = build_pipeline(internals.unwrap, **options)
-        enforced_budgets(self._pipeline, is_reading=False)
+        for setting in ("enforce", "strict"):
+            budgets_with(self._pipeline, setting, lacks="the processor, since an exporter gets spans too late")
         _unwatched.add(self)
 
     def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from spancost.options import Options, build_pipeline, enforced_budgets, reads_responses
+from spancost.options import Options, budgets_with, build_pipeline, reads_responses
 from spancost.sdk import internals
 
 
@@ -21,7 +21,7 @@ class CostSpanProcessor(internals.Hooks):
         is_reading = reads_responses(options)
         super().__init__(build_pipeline(internals.unwrap, **options))
         self._options, enforcer = options, None
-        if enforced := enforced_budgets(self._pipeline, is_reading):
+        if enforced := budgets_with(self._pipeline, "enforce", lacks="" if is_reading else "read_responses"):
             from spancost.budgets.enforcing import Enforcer
 
             enforcer = Enforcer(enforced)
