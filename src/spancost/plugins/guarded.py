@@ -29,8 +29,10 @@ class Guarded:
             return None
         future: Future[Any] = Future()
         try:
-            arguments = (_run, work, future)
-            threading.Thread(target=contextvars.copy_context().run, args=arguments, daemon=True).start()
+            threading.Thread(target=contextvars.copy_context().run, args=(_run, work, future), daemon=True).start()
+        except RuntimeError as error:  # no thread can be had just now
+            future.set_exception(error)
+        try:
             result: Result = future.result(self._seconds)
         except BaseException as error:
             if not (isinstance(error, Exception) or future.done()):
