@@ -15,7 +15,7 @@ from spancost.cli.shared import AsJson, Prices, Since, SourceArguments, Until, Z
 from spancost.cli.sources import expand
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
 from spancost.ledger.opening import opened, with_transactions
-from spancost.ledger.rows import NEVER, Row
+from spancost.ledger.rows import COLUMNS_SQL, NEVER, Row
 from spancost.plugins import Event
 from spancost.report.query import query_for
 from spancost.support.display import Table
@@ -59,9 +59,9 @@ def replay(
     events, counts = list[Event](), Counter(dict.fromkeys(actions, 0))
     with closing(engine):
         # From the very first call, since budgets and spikes depend on what came before.
-        selection, columns = Selection(engine, query), ", ".join(f'"{name}"' for name in Row._fields)
+        selection = Selection(engine, query)
         calls = selection.between(None, selection.until_ns)
-        sql = f"SELECT {columns} FROM {calls} ORDER BY start_ns / 2 + duration_ns / 2, span_id"
+        sql = f"SELECT {COLUMNS_SQL} FROM {calls} ORDER BY start_ns / 2 + duration_ns / 2, span_id"
         for _, event, _ in replaying.replay(
             (record_of(Row._make(row)) for row in selection.rows(sql)), watch, policies
         ):

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from spancost.catalog.listing import rate_text
 from spancost.dashboard.site import Site
 from spancost.dashboard.view import View, url_of
-from spancost.ledger.rows import Row
+from spancost.ledger.rows import COLUMNS_SQL, Row
 from spancost.pricing.parts import tokens_by_type
 from spancost.report import tables
 from spancost.report.cells import Money, Name, decimals_for
@@ -37,8 +37,8 @@ def page(site: Site, view: View, trace_id: str) -> dict[str, Any]:
     query = view.query()
     query.where = {"trace": [trace_id.lower()]}
     with site.summary(query) as (summary, _):
-        selection, columns = summary.selection, ", ".join(f'"{name}"' for name in Row._fields)
-        sql = f"SELECT {columns} FROM {selection.shown} ORDER BY nanos DESC, span_id LIMIT {_MOST}"
+        selection = summary.selection
+        sql = f"SELECT {COLUMNS_SQL} FROM {selection.shown} ORDER BY nanos DESC, span_id LIMIT {_MOST}"
         rows = sorted(map(Row._make, selection.rows(sql)), key=lambda row: (row.start_ns, row.span_id))
     if not rows:
         return {"status": 404, "trace_id": trace_id, "steps": []}

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from spancost.ledger.database import Unavailable
 from spancost.ledger.facts import Facts, facts_of
-from spancost.ledger.rows import Ids, Row
+from spancost.ledger.rows import COLUMNS_SQL, Ids, Row
 from spancost.ledger.tables import CALLS, VERSION
 from spancost.support.errors import ConfigError, require
 
@@ -106,7 +106,7 @@ class ClickHouse:
     def read(self, since_ns: int = 0) -> Iterator[Row]:
         """In order of trace id and span id."""
         self.check()
-        sql = f"SELECT {', '.join(Row._fields)} FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}"
+        sql = f"SELECT {COLUMNS_SQL} FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}"
         return map(Row._make, self.rows(f"{sql} ORDER BY trace_id, span_id", {}))
 
     def rows(self, sql: str, values: Mapping[str, Any]) -> Iterator[Sequence[Any]]:

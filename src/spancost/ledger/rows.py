@@ -65,6 +65,9 @@ class Row(NamedTuple):
     doubts: str = ""  # codes, with commas between them
 
 
+COLUMNS_SQL = ", ".join(f'"{name}"' for name in Row._fields)
+
+
 class Restriction(NamedTuple):
     """A row of the ledger's table of them."""
 

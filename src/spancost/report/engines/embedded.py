@@ -11,7 +11,7 @@ from typing import Any, get_type_hints
 import duckdb
 
 from spancost.ledger.facts import USUAL_PARTS, USUAL_TYPES, Facts, facts_of, tokens_text
-from spancost.ledger.rows import Row, attributes_text
+from spancost.ledger.rows import COLUMNS_SQL, Row, attributes_text
 from spancost.support.errors import ConfigError
 
 SETTINGS: dict[str, Any] = {
@@ -147,11 +147,10 @@ def _from_stream() -> str:
     def has_only(column: str, names: Sequence[str], number: str) -> str:
         return f"""regexp_full_match({column}::VARCHAR, '[{{](?:"(?:{"|".join(names)})":{number},?)*[}}]')"""
 
-    fields = ", ".join(f'"{name}"' for name in Row._fields)
     numbers = [f"counts.{name}" for name in USUAL_PARTS] + [f"amounts.{kind}" for kind in USUAL_TYPES]
     return f"""
         INSERT INTO calls
-        SELECT {fields}, is_usual, {", ".join(f"coalesce({each}, 0)" for each in numbers)},
+        SELECT {COLUMNS_SQL}, is_usual, {", ".join(f"coalesce({each}, 0)" for each in numbers)},
             if(is_usual, '{{}}', ''), written_ns
         FROM (
             SELECT *, {parsed("usage", USUAL_PARTS)} AS counts, {parsed("costs", USUAL_TYPES)} AS amounts,
