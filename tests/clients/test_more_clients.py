@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-from spancost import CostSpanProcessor
+from spancost import Budget, BudgetExceeded, CostSpanProcessor
 from tests.clients.provider import HI, Reply, as_aws_events, as_events, as_json, chunks, completion
 from tests.support import CALL_USD, App
 
@@ -126,3 +126,42 @@ def test_brotli(server, client, app):
     server.replies = [Reply([import_module("brotli").compress(body)], headers={"content-encoding": "br"})]
     client.chat.completions.create(model="gpt-4o", messages=HI)
     assert app.costs() == [CALL_USD]
+
+
+def test_an_enforced_budget_lets_a_signed_request_go_whole_and_then_blocks_it(server, bedrock, make_app):
+    cheaper = {NOVA["modelId"]: "amazon.nova-lite-v1:0"}
+    budget = Budget(0.002, enforce=True, warn_at=None, downgrade_at=0.1, downgrades=cheaper)
+    app, server.replies = make_app(budgets=[budget]), [as_json(CONVERSED)] * 3
+    for _ in range(2):
+        bedrock.converse(**NOVA, inferenceConfig={"maxTokens": 100})
+    with pytest.raises(BudgetExceeded):
+        bedrock.converse(**NOVA, inferenceConfig={"maxTokens": 100})
+    assert (app.costs(), len(server.replies)) == ([NOVA_USD] * 2, 1)
+
+
+@pytest.mark.parametrize("is_async", [False, True])
+def test_an_enforced_budget_downgrades_and_blocks_googles_client(server, make_app, is_async):
+    app = make_app(budgets=[Budget(9, enforce=True, tiers=["economy"])])
+    client = import_module("google.genai").Client(api_key="none", http_options={"base_url": server.url})
+    server.replies = [as_json({"usageMetadata": {"promptTokenCount": 1000, "candidatesTokenCount": 100}})]
+
+    async def ask_async(model):
+        async with client.aio as session:
+            await session.models.generate_content(model=model, contents="hi")
+
+    asyncio.run(ask_async("gemini-2.5-pro")) if is_async else client.models.generate_content(
+        model="gemini-2.5-pro", contents="hi"
+    )
+    assert [call["spancost.model"] for call in app.calls()] == ["google/gemini-2.5-flash"]
+    with pytest.raises(BudgetExceeded, match="tier"):
+        client.models.generate_content(model="gemini-3.5-flash", contents="hi")
+
+
+def test_an_enforced_budget_downgrades_and_blocks_langchain(server, make_app):
+    make_app(budgets=[Budget(0.004, enforce=True)])
+    asked, model = [], import_module("langchain_openai").ChatOpenAI(model="gpt-4o", base_url=server.url, api_key="none")
+    server.replies = lambda request: asked.append(request["model"]) or as_json(completion())
+    model.invoke("hi")
+    with pytest.raises(BudgetExceeded):
+        model.invoke("hi")
+    assert asked == ["gpt-4o-mini"]
