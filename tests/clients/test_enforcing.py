@@ -144,6 +144,12 @@ def test_what_cannot_be_rewritten_safely_goes_whole_or_not_at_all(library, serve
     assert (len(asked), post({"text": "no model"}, "/rooms/7/messages")) == (5, "/rooms/7/messages")
 
 
+def test_a_stream_with_no_usage_is_said_to_go_uncounted(server, asked, make_app, caplog):
+    app = make_app(budgets=[Budget(1, enforce=True)])
+    list(caller("openai", server.url)(stream=True))
+    assert (app.costs(), "include_usage" in caplog.text) == ([None], True)
+
+
 def test_a_rules_suspension_is_enforced(server, asked, make_app, write):
     rules = """
     budgets: [{limit: 9, enforce: true}]

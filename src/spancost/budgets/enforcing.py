@@ -24,6 +24,10 @@ USUAL_OUTPUT = 1000  # tokens, where a request states no limit and the budget is
 _MOST_OUTPUT = 128_000  # where the model states none either
 # These clients pass an error of their own kind straight on, and would retry any other.
 _CLIENT_ERRORS = {"openai": "OpenAIError", "anthropic": "AnthropicError"}
+_UNCOUNTED = (
+    "A response from %s had no usage, so the budget cannot count it."
+    " For a stream from OpenAI's chat API, set stream_options={'include_usage': True}."
+)
 _DOWNGRADED = "Requests for %s are sent to %s: %s"
 
 
@@ -72,6 +76,8 @@ class Enforcer:
         """A span has its call. A stream that is still open keeps its reservation until it ends."""
         if (admitted := self._open.get(exchange)) and exchange.end:
             self._let_go(exchange)
+            if (answer := exchange.answer()) and not (answer.usage or answer.charged or answer.unbilled):
+                warn_once("uncounted", exchange.request.model, _UNCOUNTED, exchange.request.model)
         elif admitted:
             admitted.counted = exchange.answer()
 
