@@ -19,6 +19,7 @@ from spancost.support.errors import ConfigError
 from spancost.types import Span
 
 _GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 
 
 class BadFile(ConfigError):
@@ -38,13 +39,19 @@ class Request(NamedTuple):
     spans: list[tuple[Document, Span]]
 
 
-def read_requests(path: str, progress: Callable[[int], None] | None = None) -> Iterator[Request]:
-    """`-` is standard input. `progress` is told how many of the file's bytes are read."""
+def read_requests(
+    path: str, progress: Callable[[int], None] | None = None, part: range | None = None
+) -> Iterator[Request]:
+    """`-` is standard input. `progress` is told how many of the file's bytes are read. `part` is the bytes to read."""
     place = name = "standard input" if path == "-" else path
     try:
         with ExitStack() as stack:
             file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-            for where, document in _documents(cast("io.BufferedReader", file)):
+            source = cast("io.BufferedReader[Any]", file)
+            if part is not None:
+                source.seek(part.start)
+                source = io.BufferedReader(_Eager(source, len(part)))
+            for where, document in _documents(source):
                 place = f"{name}: {where}"
                 for request in requests_in(document):
                     yield Request(request, spans_of(request))
@@ -59,6 +66,10 @@ def read_requests(path: str, progress: Callable[[int], None] | None = None) -> I
         raise (OtherFile if isinstance(error, UnknownFormat) else BadFile)(f"{place}: {error}") from None
 
 
+def is_utf8_text(head: bytes) -> bool:
+    return not (head.startswith((_GZIP, _ZSTD)) or _CONTROL.search(head))
+
+
 def _documents(file: "io.BufferedReader[Any]") -> Iterator[tuple[str, Any]]:
     if (head := file.peek(4)).startswith((_GZIP, _ZSTD)):
         file = io.BufferedReader(_Eager(gzip.GzipFile(fileobj=file) if head[:2] == _GZIP else zstd.ZstdFile(file)))
@@ -67,7 +78,7 @@ def _documents(file: "io.BufferedReader[Any]") -> Iterator[tuple[str, Any]]:
         encoding = "utf-32" if head.startswith(codecs.BOM_UTF32_LE) else "utf-16"
     elif re.match(rb"[{[]\0|\0[{[]\0", head):
         encoding = "utf-16-le" if head[0] else "utf-16-be"
-    elif re.search(rb"[\0-\x08\x0e-\x19]", head):
+    elif _CONTROL.search(head):
         return _messages(file, is_framed=head[0] != 0x0A)
     else:
         encoding = "utf-8"
@@ -78,14 +89,15 @@ def _documents(file: "io.BufferedReader[Any]") -> Iterator[tuple[str, Any]]:
 class _Eager(io.RawIOBase):
     """Hands over what has come so far, so that a cut-off gzip file loses only its end. It never closes the file."""
 
-    def __init__(self, file: io.BufferedIOBase) -> None:
-        self._file = file
+    def __init__(self, file: io.BufferedIOBase, most_bytes: int = sys.maxsize) -> None:
+        self._file, self._left = file, most_bytes
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._file.read1(len(buffer))
+        data = self._file.read1(min(len(buffer), self._left))
+        self._left -= len(data)
         buffer[: len(data)] = data
         return len(data)
 
