@@ -4,8 +4,10 @@ import glob
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from spancost.catalog.supplies import stamp_of
 from spancost.cli.terminal import complain
 from spancost.ledger.locations import is_ledger, is_server
 from spancost.support.errors import ConfigError
@@ -40,10 +42,16 @@ def _traces_under(folder: str) -> Iterator[str]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for path in (os.path.join(parent, name) for name in sorted(names) if not name.startswith(".")):
-            if os.path.isfile(path) and (reason := _why_no_trace(path)):
-                complain(f"warning: skipped {reason}")
-            elif os.path.isfile(path):
+            if os.path.isfile(path) and _is_trace_file(path, stamp_of(path)):
                 yield path
+
+
+@lru_cache(50_000)
+def _is_trace_file(path: str, stamp: object) -> bool:
+    """A dashboard looks through its folders each second. It need only open, and warn of, the files that change."""
+    if reason := _why_no_trace(path):
+        complain(f"warning: skipped {reason}")
+    return not reason
 
 
 def with_bills(sources: Sequence[str], bills: Sequence[str]) -> "tuple[list[str], list[Bill]]":
