@@ -25,6 +25,7 @@ FAILED = "failed"  # not a status, but a reason for `no_usage`
 # Attributes that we write, and that more than one stage reads back.
 STATUS, SOURCE, TOTAL, ESTIMATED = "spancost.status", "spancost.source", "llm.cost.total", "spancost.estimated"
 DOUBT, BILLED, UNBILLED = "spancost.doubt", "spancost.billed", "spancost.unbilled"
+DUPLICATE_OF_TRACE = "spancost.duplicate_of_trace"
 ESTIMATED_COUNTS = {"input": "spancost.estimated_input_tokens", "output": "spancost.estimated_output_tokens"}
 OWNER_KEYS = {
     **{field: f"spancost.{field}" for field in ("project", "agent", "session", "user")},

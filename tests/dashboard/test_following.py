@@ -62,6 +62,17 @@ def test_it_follows_a_folder_and_a_ledger_and_keeps_its_figures_while_a_file_is_
         assert serving.report()["warnings"] == []
 
 
+def test_it_follows_a_ledger_of_any_kind_beside_a_file_and_takes_up_a_new_price(any_ledger, write):
+    app, prices = App(ledger=any_ledger), write("p.yaml", "models: [{model: other, prices: {input: 1}}]")
+    with dashboard(
+        any_ledger, write("t.jsonl", lines(otlp_request(otlp_span(1, chat("house"))))), "--prices", prices
+    ) as serving:
+        app.span(chat())
+        has(serving, 2, CALL_USD)
+        write("p.yaml", "models: [{model: house, prices: {input: 1}}]")
+        has(serving, 2, 0.0045)
+
+
 def test_the_relay_serves_it_and_takes_it_along_when_it_is_killed(tmp_path):
     def is_listening():
         with socket.socket() as probe:

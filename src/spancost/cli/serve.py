@@ -57,7 +57,7 @@ def serve(
 
     from spancost.budgets.sink import read_controls
     from spancost.dashboard import server
-    from spancost.dashboard.following import Follower
+    from spancost.dashboard.following.follower import Follower
     from spancost.dashboard.site import Site
     from spancost.report.loading import Sources
 
@@ -73,7 +73,7 @@ def serve(
 
     with ExitStack() as stack:
         live = stack.enter_context(closing(LivePrices(prices, interval=_PRICE_SECONDS)))
-        follower = stack.enter_context(closing(Follower(arguments, sources_with)))
+        follower = stack.enter_context(closing(Follower(sources_with, prices and os.path.expanduser(prices))))
         site = Site(follower, live, title, policies, trace_url, bills)
         asyncio.run(server.serve(site, access, until_input_ends=for_relay))
 

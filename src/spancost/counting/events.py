@@ -20,8 +20,13 @@ class CounterWithEvents(Counter):
 
     def __init__(self, carry: list[str], merges: bool) -> None:
         super().__init__(carry, merges)
+        self._carry = carry
         self._told: Recent[SpanKey, Entry] = Recent(RECORDS, SECONDS)  # by the call's first record
         self._in_session: Recent[str, list[Record]] = Recent(RECORDS // _PER_SESSION * 4, SECONDS)
+
+    def anew(self) -> "CounterWithEvents":
+        """One with the same settings, which has seen no span."""
+        return CounterWithEvents(self._carry, self._merges)
 
     def count(self, span: Span, call: Call, cost: Cost) -> Entry | None:
         if (entry := super().count(span, call, cost)) is None:

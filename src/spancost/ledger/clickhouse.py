@@ -109,6 +109,10 @@ class ClickHouse:
         sql = f"SELECT {COLUMNS_SQL} FROM {TABLE} FINAL WHERE start_ns >= {since_ns:d}"
         return map(Row._make, self.rows(f"{sql} ORDER BY trace_id, span_id", {}))
 
+    def read_traces(self, traces: Sequence[str]) -> list[Row]:
+        sql = f"SELECT {COLUMNS_SQL} FROM {TABLE} FINAL WHERE trace_id IN {{traces:Array(String)}}"
+        return sorted(map(Row._make, self.rows(sql, {"traces": list(traces)})))
+
     def rows(self, sql: str, values: Mapping[str, Any]) -> Iterator[Sequence[Any]]:
         with self._connected() as client, client.query_rows_stream(sql, values or None) as found:
             yield from found

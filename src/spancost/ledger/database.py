@@ -134,13 +134,20 @@ class Database:
     def digest(self, since_ns: int = 0, before_ns: int = 2**63 - 1) -> tuple[int, ...]:
         """Of the rows written in a period: how many there are, their cost, and how many are doubted."""
         with self._reading() as connection:
-            doubted = sa.func.count(sa.func.nullif(CALLS.c.doubts, "")) if "doubts" in self._fields else sa.literal(0)
             written = CALLS.c.written_ns if since_ns else CALLS.c.written_ns + 0
-            query = sa.select(sa.func.count(), sa.func.sum(CALLS.c.cost_nanos), doubted)
-            return tuple(
-                int(each or 0)
-                for each in connection.execute(query.where(written >= since_ns, written < before_ns)).one()
-            )
+            query = self._digests().where(written >= since_ns, written < before_ns)
+            return tuple(int(each or 0) for each in connection.execute(query).one())
+
+    def trace_digests(self, since_ns: int, most: int) -> set[tuple[Any, ...]]:
+        """The same for each trace, with its id last."""
+        with self._reading() as connection:
+            trace = CALLS.c.trace_id + ""  # or SQLite would walk the whole table, which is in that order
+            query = self._digests().add_columns(trace).where(CALLS.c.written_ns >= since_ns).group_by(sa.text("4"))
+            return set(map(tuple, connection.execute(query.limit(most))))
+
+    def read_traces(self, traces: Sequence[str]) -> list[Row]:
+        with self._reading() as connection:
+            return sorted(starmap(Row, connection.execute(self._select().where(CALLS.c.trace_id.in_(traces)))))
 
     def read(self, since_ns: int = 0) -> Iterator[Row]:
         """In order of trace id and span id, without holding them all."""
@@ -214,6 +221,10 @@ class Database:
             )
         self._fields = FIELDS[int(version)]
         return int(version)
+
+    def _digests(self) -> Any:
+        doubted = sa.func.count(sa.func.nullif(CALLS.c.doubts, "")) if "doubts" in self._fields else sa.literal(0)
+        return sa.select(sa.func.count(), sa.func.sum(CALLS.c.cost_nanos), doubted)
 
     def _stored(self, row: Row) -> dict[str, Any]:
         return dict(zip(self._fields, row, strict=False))

@@ -2,7 +2,7 @@
 
 import heapq
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 
@@ -35,6 +35,11 @@ def read_rows(
         progress("Counting spans", done := done + spans, spool.spans)
     if spool.spans:
         streams.append(spool.verdicts())
+    yield from agreed_rows(streams)
+
+
+def agreed_rows(streams: Sequence[Iterable[Verdict]]) -> Iterator[Row]:
+    """The ledgers' verdicts come first, and those of the files last."""
     if len(streams) == 1:
         yield from (row for _, _, row in streams[0] if row)
         return
@@ -68,10 +73,14 @@ def _spool_file(path: str, spool: Spool, warnings: list[str], progress: Progress
         warnings.append(f"{error}; the rest is used")
 
 
+def verdict_on(row: Row, new_prices: Catalog | None) -> Verdict:
+    return row.trace_id, row.span_id, repriced(row, new_prices) if new_prices else row
+
+
 def _ledger(source: str, since_ns: int, catalog: Catalog | None, progress: Progress) -> Iterator[Verdict]:
     with opened(source) as database:
         total = database.count(since_ns)
         for done, row in enumerate(database.read(since_ns)):
             if not done % _PROGRESS_STEP:
                 progress(f"Reading {os.path.basename(database.name)}", done, total)
-            yield row.trace_id, row.span_id, repriced(row, catalog) if catalog else row
+            yield verdict_on(row, catalog)

@@ -2,14 +2,14 @@
 
 import pickle
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from spancost.ledger.rows import Ids, Row, doubts_text, has_row, ids_of, row_of, system_characters
 from spancost.pipeline import Pipeline
 from spancost.reading.names import LENT_KEYS
 from spancost.reading.producers.known import has_trait
 from spancost.reading.reader import may_be_call
-from spancost.types import AGGREGATE, DOUBT, DUPLICATE, STATUS, Entry, Span, Trait
+from spancost.types import AGGREGATE, DOUBT, DUPLICATE, STATUS, Added, Entry, Span, Trait
 from spancost.writing.writer import written_costs
 
 _BATCH_SPANS = 9000  # fewer than the tree keeps, so that even a larger trace is counted right
@@ -24,7 +24,7 @@ class Spool:
         self._pipeline, self._reprices = pipeline, reprice
         self.new_prices = pipeline.prices.catalog if reprice else None
         pipeline.sinks.append(self)
-        self._database = sqlite3.connect("")  # a private file that SQLite removes
+        self._database = sqlite3.connect("", check_same_thread=False)  # a private file that SQLite removes
         self._database.executescript(
             """
             PRAGMA journal_mode=OFF;
@@ -62,16 +62,26 @@ class Spool:
 
     def count(self) -> Iterator[int]:
         """Count the traces in the order in which they ended. Yields how many spans each step took."""
-        for (trace,) in self._database.execute("SELECT trace FROM spans GROUP BY trace ORDER BY max(end)"):
-            cursor = self._database.execute("SELECT data FROM spans WHERE trace = ? ORDER BY end", (trace,))
+        return self._count(self._pipeline, "spans")
+
+    def _count(self, pipeline: Pipeline, table: str) -> Iterator[int]:
+        for (trace,) in self._database.execute(f"SELECT trace FROM {table} GROUP BY trace ORDER BY max(end)"):
+            cursor = self._database.execute(f"SELECT data FROM {table} WHERE trace = ? ORDER BY end", (trace,))
             while batch := [pickle.loads(data) for (data,) in cursor.fetchmany(_BATCH_SPANS)]:
-                for span, added in zip(batch, self._pipeline.end_all(batch), strict=True):
-                    if added.get(STATUS, span.attributes.get(STATUS)) in (DUPLICATE, AGGREGATE):
-                        self._database.execute("INSERT OR IGNORE INTO verdicts VALUES (?, ?, NULL)", ids_of(span.key))
+                self._count_batch(pipeline, batch)
                 yield len(batch)
 
-    def verdicts(self) -> Iterator[Verdict]:
-        for trace, span, data in self._database.execute("SELECT * FROM verdicts ORDER BY trace, span"):
+    def _count_batch(self, pipeline: Pipeline, batch: list[Span]) -> list[Added]:
+        results = pipeline.end_all(batch)
+        for span, added in zip(batch, results, strict=True):
+            if added.get(STATUS, span.attributes.get(STATUS)) in (DUPLICATE, AGGREGATE):
+                self._database.execute("INSERT OR IGNORE INTO verdicts VALUES (?, ?, NULL)", ids_of(span.key))
+        return results
+
+    def verdicts(self, traces: Sequence[str] | None = None) -> Iterator[Verdict]:
+        which = "" if traces is None else f"WHERE trace IN ({', '.join('?' * len(traces))})"
+        query = f"SELECT * FROM verdicts {which} ORDER BY trace, span"
+        for trace, span, data in self._database.execute(query, traces or ()):
             yield trace, span, data and Row._make(pickle.loads(data))
 
     def add(self, entry: Entry) -> None:

@@ -12,6 +12,7 @@ from spancost.types import (
     BILLED,
     DOUBT,
     DUPLICATE,
+    DUPLICATE_OF_TRACE,
     ESTIMATED,
     ESTIMATED_COUNTS,
     NANOS_PER_USD,
@@ -115,7 +116,7 @@ def _of_call(entry: Entry) -> Added:
     if entry.first:
         added["spancost.duplicate_of"] = f"{entry.first[1]:016x}"
         if entry.first[0] != entry.span.key[0]:
-            added["spancost.duplicate_of_trace"] = f"{entry.first[0]:032x}"
+            added[DUPLICATE_OF_TRACE] = f"{entry.first[0]:032x}"
     if call.counted_from_text:
         added.update({key: call.usage.get(side, 0) for side, key in ESTIMATED_COUNTS.items()})
     if call.marks and (kept := tuple(filter(is_cost_key, entry.span.attributes))[:64]):

@@ -64,25 +64,23 @@ class Embedded:
         self._with_lines("INSERT INTO calls SELECT * FROM {}", _COLUMNS, lines)
 
     @_in_words()
+    def replace_traces(self, traces: Iterable[str], rows: Iterable[Row]) -> None:
+        with self._transaction():
+            sql = "DELETE FROM calls WHERE trace_id IN (SELECT id FROM {})"
+            self._with_lines(sql, {"id": "VARCHAR"}, ({"id": trace} for trace in traces))
+            self.add_rows(rows)
+
+    @_in_words()
     def add_stream(self, stream: object, replaces_from_ns: int | None = None) -> None:
         """Arrow with a row's fields and `written_ns`. SQL gives the facts, which is quicker than `facts_of`."""
-        database = self._database
-        database.register("stream", stream)
-        database.begin()
-        try:
+        with self._registered(stream), self._transaction():
             if replaces_from_ns is not None:
-                database.execute("DELETE FROM calls WHERE written_ns >= ?", [replaces_from_ns])
-            database.execute(_FROM_STREAM)
+                self._database.execute("DELETE FROM calls WHERE written_ns >= ?", [replaces_from_ns])
+            self._database.execute(_FROM_STREAM)
             self._derive("tokens", "usage", tokens_text, where="tokens = ''")
             # The first release stored halves of surrogate pairs, which DuckDB does not take for JSON.
             is_broken = r"contains(attributes, '\ud') AND NOT json_valid(attributes)"
             self._derive("attributes", "attributes", lambda text: attributes_text(json.loads(text)), is_broken)
-            database.commit()
-        except BaseException:
-            database.rollback()
-            raise
-        finally:
-            database.unregister("stream")
 
     def digest(self, since_ns: int, before_ns: int) -> tuple[int, ...]:
         """As the ledger's own."""
@@ -116,6 +114,24 @@ class Embedded:
     def close(self) -> None:
         self._database.close()
         self._folder.cleanup()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._database.begin()
+        try:
+            yield
+            self._database.commit()
+        except BaseException:
+            self._database.rollback()
+            raise
+
+    @contextmanager
+    def _registered(self, stream: object) -> Iterator[None]:
+        self._database.register("stream", stream)
+        try:
+            yield
+        finally:
+            self._database.unregister("stream")
 
     def _derive(self, column: str, source: str, derive: Callable[[str], str], where: str) -> None:
         found = self.rows(f"SELECT DISTINCT {source} FROM calls WHERE {where}", {})

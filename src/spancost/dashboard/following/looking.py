@@ -1,0 +1,34 @@
+"""What the ways of following share."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MAX_TRACES = 100_000  # that are held in memory as changed
+_SETTLING_NS = 60 * 10**9
+_IDLE_TIMES = 10
+
+
+class StartOver(Exception):
+    """A source has changed in another way than by growing, so everything must be read again."""
+
+
+def settled_ns() -> int:
+    """A row becomes visible some time after its writer's clock stamped it. Those from before this time should be."""
+    return time.time_ns() - _SETTLING_NS
+
+
+class Pace:
+    """A look at everything is followed by a rest that is many times as long."""
+
+    def __init__(self) -> None:
+        self._next_look = 0.0
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_look
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._next_look = time.monotonic() + _IDLE_TIMES * (time.monotonic() - began)
