@@ -3,6 +3,8 @@
 import email
 import email.policy
 import json
+import ssl
+import warnings
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler
 
@@ -13,7 +15,8 @@ from aiosmtpd.smtp import AuthResult
 import stand_in
 from spancost import attribute_to
 from spancost.support import posting
-from tests.support import App, chat, free_port
+from spancost.support.listening import Address
+from tests.support import App, chat, free_port, self_signed
 
 USER = "<!channel>\r\nBcc: eve@example.com " + "x" * 2000
 
@@ -86,26 +89,50 @@ def test_a_refusal_is_logged_without_the_secret(fire, receiver, caplog):
     assert (len(got), "rule 'dear' failed: it answered 404" in caplog.text, "s3cret" in caplog.text) == (1, True, False)
 
 
-@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
-def test_an_email_arrives_after_a_login(fire):
-    class Inbox(list):
-        async def handle_DATA(self, server, session, envelope):
-            self.append(envelope)
-            return "250 OK"
+@pytest.fixture
+def mail(fire):
+    """Fires an e-mail at a server that needs a login. Gives the logins that it saw, and the envelopes."""
 
-    def check(server, session, envelope, mechanism, login):
-        return AuthResult(success=tuple(login) == (b"clerk", b"s3cret"), handled=False)
+    def send(**options):
+        class Inbox(list):
+            async def handle_DATA(self, server, session, envelope):
+                self.append(envelope)
+                return "250 OK"
 
-    logins = {"authenticator": check, "auth_required": True, "auth_require_tls": False, "server_hostname": "localhost"}
-    server = Controller(inbox := Inbox(), "127.0.0.1", free_port(), **logins)
-    server.start()
-    try:
-        settings = {"host": "127.0.0.1", "port": server.port, "user": "clerk", "password": "${SMTP}"}
-        settings |= {"from": "costs@example.com", "to": ["a@example.com", "b@example.com"]}
-        fire({"email": settings}, SMTP="s3cret")
-    finally:
-        server.stop()
-    (envelope,) = inbox
+        def check(server, session, envelope, mechanism, login):
+            logins.append(tuple(login))
+            return AuthResult(success=tuple(login) == (b"clerk", b"s3cret"), handled=False)
+
+        options |= {"authenticator": check, "auth_required": True, "auth_require_tls": False}
+        logins, server = (
+            [],
+            Controller(inbox := Inbox(), "127.0.0.1", free_port(), server_hostname="localhost", **options),
+        )
+        server.start()
+        try:
+            settings = {"host": "127.0.0.1", "port": server.port, "user": "clerk", "password": "${SMTP}"}
+            settings |= {"from": "costs@example.com", "to": ["a@example.com", "b@example.com"]}
+            fire({"email": settings}, SMTP="s3cret")
+        finally:
+            server.stop()
+        return logins, inbox
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Requiring AUTH|Session.login_data")
+        yield send
+
+
+def test_beyond_loopback_a_password_goes_only_to_a_server_with_a_trusted_certificate(mail, monkeypatch, tmp_path):
+    monkeypatch.setattr(Address, "is_loopback", False)
+    (tls := ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)).load_cert_chain(*(paths := self_signed(tmp_path)))
+    assert mail() == mail(tls_context=tls) == ([], [])
+    monkeypatch.setenv("SSL_CERT_FILE", str(paths[0]))
+    logins, inbox = mail(tls_context=tls, require_starttls=True)
+    assert (logins, len(inbox)) == ([(b"clerk", b"s3cret")], 1)
+
+
+def test_an_email_arrives_after_a_login(mail):
+    _, (envelope,) = mail()
     message = email.message_from_bytes(envelope.content, policy=email.policy.default)
     assert (envelope.rcpt_tos, message["Subject"]) == (["a@example.com", "b@example.com"], "spancost: dear")
     assert all(message[name] for name in ("From", "Date", "Message-ID"))
