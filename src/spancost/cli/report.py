@@ -26,7 +26,7 @@ from spancost.cli.shared import (
 )
 from spancost.cli.sources import check_output, expand, with_bills
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
-from spancost.report import tables
+from spancost.report import phrases, tables
 from spancost.report.query import BUILT_IN_KEYS, filters_of, keys_of, query_for
 from spancost.support.display import Table
 from spancost.support.errors import ConfigError, require
@@ -166,11 +166,11 @@ def _show_tables(summary: "Summary", document: dict[str, Any]) -> None:
     from spancost.report.movers import movers_table
 
     is_narrowed = bool(summary.query.by)
-    say(tables.scope(document))
-    if tables.is_empty(document):
-        say(tables.EMPTY)
+    say(phrases.scope(document))
+    if phrases.is_empty(document):
+        say(phrases.EMPTY)
         return
-    show(Table("Summary", ("", "", ""), tables.headlines(document), words=3))
+    show(Table("Summary", ("", "", ""), phrases.headlines(document), words=3))
     if not is_narrowed and document["comparison"]:
         show(movers_table(summary))
     for key in tables.keys_shown(document, keep_empty=is_narrowed):
@@ -182,6 +182,6 @@ def _show_tables(summary: "Summary", document: dict[str, Any]) -> None:
         show(tables.calls("Most expensive calls", document["top_calls"]))
         for number, table in enumerate(tables.traces(document["top_traces"][:3]), 1):
             show(table._replace(title=f"Most expensive trace {number}: {table.title}"))
-    show(Table("Forecast", (), (), " ".join(tables.forecast_sentences(document))))
+    show(Table("Forecast", (), (), " ".join(phrases.forecast_sentences(document))))
     for table in (tables.unusual_days(document), tables.savings(document), tables.efficiency(document)):
         show(table)

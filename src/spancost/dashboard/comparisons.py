@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spancost.report import tables
+from spancost.report import phrases
 from spancost.report.breakdowns import largest_first
 from spancost.report.cells import Money, Name, decimals_for
 from spancost.report.page.charts import COLOURS, Chart, as_text, figure_of
@@ -40,9 +40,9 @@ def against_latency(selection: Selection, key: str) -> tuple[Chart, Table] | Non
     if not (points := [_Point(Name(key, label), *rest) for label, *rest in selection.rows(sql)]):
         return None
     rows = [
-        (each.name, Money(each.usd), *map(_time, each[-2:]), tables.share(each.failed, each.calls)) for each in points
+        (each.name, Money(each.usd), *map(_time, each[-2:]), phrases.share(each.failed, each.calls)) for each in points
     ]
-    headings = (tables.capital(tables.title_of(key)), "Per call", "Latency", "95th", "Errors")
+    headings = (phrases.capital(phrases.title_of(key)), "Per call", "Latency", "95th", "Errors")
     note = "The dearest ones. Latency is the median and 95th percentile of the calls that did not fail."
     return _scatter(key, points), Table("", headings, rows, note)
 
@@ -66,7 +66,7 @@ def _scatter(key: str, points: Sequence[_Point]) -> Chart:
         for colour, each in shown
     ]
     across = {"ticksuffix": " s", "rangemode": "tozero", "title": {"text": "latency; a larger dot has more errors"}}
-    title = f"Cost per call against latency, by {tables.title_of(key)}"
+    title = f"Cost per call against latency, by {phrases.title_of(key)}"
     return Chart(title, figure_of(dots, across, "$"), [(colour, each.name) for colour, each in shown])
 
 

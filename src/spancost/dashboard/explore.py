@@ -8,7 +8,7 @@ from spancost.dashboard.comparisons import against_latency, months_by_project
 from spancost.dashboard.site import Site
 from spancost.dashboard.unit_costs import ORDERS, UNITS, Line, Order, lines
 from spancost.dashboard.view import REPORT_PARAMETERS, View
-from spancost.report import tables
+from spancost.report import phrases
 from spancost.report.breakdowns import keys_with_values
 from spancost.report.cells import Money, Name, Tokens
 from spancost.report.dearest import top_traces
@@ -78,7 +78,7 @@ def _breakdown(summary: Summary, key: str, unit: str, found: list[Line]) -> Tabl
         (
             Name(key, line.name),
             Money(None if line.unpriced and not line.cost else line.cost / NANOS_PER_USD),
-            tables.share(None if line.unpriced and not line.cost else line.cost, total),
+            phrases.share(None if line.unpriced and not line.cost else line.cost, total),
             _money(line.change if line.change or line.cost else None, "+"),
             "-" if line.calls is None else f"{line.calls:,}",
             Tokens(line.tokens),
@@ -86,10 +86,10 @@ def _breakdown(summary: Summary, key: str, unit: str, found: list[Line]) -> Tabl
         )
         for line in found
     ]
-    headings = (tables.capital(tables.title_of(key)), "Cost", "Share", "Change", "Calls", "Tokens")
+    headings = (phrases.capital(phrases.title_of(key)), "Cost", "Share", "Change", "Calls", "Tokens")
     note = ""
     if edges := summary.timeline.periods():
-        _, start, end = (tables.minute(each.isoformat()) for each in edges)
+        _, start, end = (phrases.minute(each.isoformat()) for each in edges)
         note = f"The change is that from {start} to {end}, against as long before."
     bars = [line.cost / (total or 1) for line in found]
     return Table("", (*headings, f"Per {unit}", "Median", "95th"), rows, note, bars=bars)
@@ -99,7 +99,7 @@ def _unit_costs(summary: Summary) -> Table:
     columns = [map(_money, line[-3:]) for unit in UNITS for line in lines(summary, None, unit, Order(), 1)]
     rows = list(zip(("Mean", "Median", "95th percentile"), *columns, strict=True))
     nanos, calls, unpriced, *_ = summary.total
-    title = f"{Money(None if unpriced and not nanos else nanos / NANOS_PER_USD)} in {tables.count(calls, 'call')}"
+    title = f"{Money(None if unpriced and not nanos else nanos / NANOS_PER_USD)} in {phrases.count(calls, 'call')}"
     title += f", with {unpriced:,} unpriced" * bool(unpriced)
     return Table(
         title, ("Cost", *(f"Per {unit}" for unit in UNITS)), rows, "Of the calls, users and traces that have a cost."

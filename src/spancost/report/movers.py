@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from spancost.report.cells import Money, Name
+from spancost.report.phrases import change, minute, title_of
 from spancost.report.summary import Summary
 from spancost.report.sums import numbers
-from spancost.report.tables import change, minute, title_of
 from spancost.support.display import Table
 from spancost.types import NANOS_PER_USD
 

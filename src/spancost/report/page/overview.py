@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from spancost.report import tables
+from spancost.report import phrases, tables
 from spancost.report.movers import movers_table
 from spancost.report.page import charts
 from spancost.report.page.templates import assets, environment
@@ -19,8 +19,8 @@ class Panel(NamedTuple):
     table: Table
 
 
-def overview(summary: Summary, report: tables.Document, keys: Sequence[str]) -> dict[str, Any]:
-    if tables.is_empty(report):
+def overview(summary: Summary, report: phrases.Document, keys: Sequence[str]) -> dict[str, Any]:
+    if phrases.is_empty(report):
         return {"report": report}
     return {
         "report": report,
@@ -31,10 +31,10 @@ def overview(summary: Summary, report: tables.Document, keys: Sequence[str]) -> 
     }
 
 
-def render_page(summary: Summary, report: tables.Document, title: str, prices_date: str, more: Sequence[Table]) -> str:
+def render_page(summary: Summary, report: phrases.Document, title: str, prices_date: str, more: Sequence[Table]) -> str:
     """One file that needs no network."""
     parts = overview(summary, report, tables.keys_shown(report, keep_empty=bool(summary.query.by)))
-    inline = assets() | ({"plotly.js": ""} if tables.is_empty(report) else {})
+    inline = assets() | ({"plotly.js": ""} if phrases.is_empty(report) else {})
     page: str = (
         environment()
         .get_template("static.html")
@@ -43,7 +43,7 @@ def render_page(summary: Summary, report: tables.Document, title: str, prices_da
     return page
 
 
-def _panel(summary: Summary, report: tables.Document, key: str) -> Panel:
+def _panel(summary: Summary, report: phrases.Document, key: str) -> Panel:
     names = [line["name"] for line in report["breakdowns"][key] if line["name"] != OTHERS][: len(charts.COLOURS)]
     series = stacks(summary.selection, report["over_time"], key, names)
     return Panel(key, charts.stacked(report, key, series), tables.breakdown(report, key))

@@ -4,7 +4,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from spancost.report import cells, tables
+from spancost.report import cells, phrases, tables
 from spancost.support.display import visible
 from spancost.support.errors import require
 
@@ -18,7 +18,7 @@ def environment(*folders: str) -> Any:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     made.filters["visible"] = visible
-    made.globals |= {"say": tables, "decimals_for": cells.decimals_for}
+    made.globals |= {"say": phrases, "tables": tables, "decimals_for": cells.decimals_for}
     for kind in (cells.Money, cells.Name, cells.Tokens):
         made.tests[kind.__name__.lower()] = lambda cell, kind=kind: isinstance(cell, kind)
     return made
