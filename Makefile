@@ -68,7 +68,9 @@ test-replay: .venv/has-dev
 	$(UV) venv --clear --python $(BIN)/python .venvs/replay
 	$(UV) pip install --python .venvs/replay -e . -r $(RESPONSES)/requirements/$(FAMILY).txt
 	$(BIN)/python -m tests.replay $(RESPONSES) .venvs/replay/bin/python $(FAMILY) --read-responses
+ifneq ($(FAMILY),none) # with no instrumentation, only reading responses records a call
 	$(BIN)/python -m tests.replay $(RESPONSES) .venvs/replay/bin/python $(FAMILY)
+endif
 
 bench: .venv/has-dev .venvs/peers/has-peers
 	$(BIN)/python $(PIP) --target .venvs/litellm --upgrade $(LITELLM)
