@@ -6,7 +6,19 @@ import sys
 import tempfile
 from importlib.metadata import version
 
-NAMES = ("spans", "responses", "startup", "scale", "relay", "report", "forecast", "routing", "spikes", "budgets")
+NAMES = (
+    "spans",
+    "responses",
+    "startup",
+    "scale",
+    "relay",
+    "report",
+    "following",
+    "forecast",
+    "routing",
+    "spikes",
+    "budgets",
+)
 
 
 def main():
