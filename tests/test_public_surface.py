@@ -5,7 +5,7 @@ import re
 
 import spancost
 from spancost.options import Options
-from tests.support import ROOT
+from tests.support import ROOT, python
 
 NAMES = "Alert Budget BudgetExceeded ConfigError CostSpanExporter CostSpanProcessor Decision Estimate"
 NAMES += " Route attribute_to estimate instrument register_model route"
@@ -18,6 +18,17 @@ OPTIONS = (
 def test_the_public_names_and_options():
     assert [getattr(spancost, name).__name__ for name in spancost.__all__] == NAMES.split()
     assert list(Options.__annotations__) == OPTIONS.split()
+
+
+def test_the_plug_ins_values_are_made_only_when_they_are_asked_for():
+    program = """
+import sys, spancost
+spancost.CostSpanProcessor()
+print("spancost.plugins.values" in sys.modules)
+from spancost.plugins import *
+print(Verdict().action, CallRecord().calls)
+"""
+    assert python("-c", program).split() == ["False", "allow", "1"]
 
 
 def test_the_docs_name_every_option_and_their_links_lead_somewhere():
