@@ -20,15 +20,17 @@ def test_the_public_names_and_options():
     assert list(Options.__annotations__) == OPTIONS.split()
 
 
-def test_the_plug_ins_values_are_made_only_when_they_are_asked_for():
+def test_a_processor_loads_no_library_and_no_feature_that_it_does_not_use():
     program = """
 import sys, spancost
 spancost.CostSpanProcessor()
-print("spancost.plugins.values" in sys.modules)
+libraries = "aiohttp duckdb google.protobuf grpc jinja2 plotly pydantic rich smtplib sqlalchemy typer yaml".split()
+features = "budgets clients ledger plugins.values report routing rules".split()
+print([name for name in libraries + [f"spancost.{each}" for each in features] if name in sys.modules])
 from spancost.plugins import *
 print(Verdict().action, CallRecord().calls)
 """
-    assert python("-c", program).split() == ["False", "allow", "1"]
+    assert python("-c", program).split() == ["[]", "allow", "1"]
 
 
 def test_the_docs_name_every_option_and_their_links_lead_somewhere():
