@@ -10,6 +10,7 @@ from spancost.catalog.schema import Name, Strict, Text, Usd
 from spancost.support import typed_values
 from spancost.support.display import usd
 from spancost.support.times import zone_of
+from spancost.types import NANOS_PER_USD
 
 Scope = Literal["project", "agent", "session", "user", "trace"]
 _PERIODS = {"hourly": "hour", "daily": "day", "monthly": "month", "all": None}
@@ -80,6 +81,19 @@ class Policy(Strict):
     def thresholds(self) -> list[tuple[str, float]]:
         named = {"warn": self.warn_at, "downgrade": self.downgrade_at, "block": self.block_at}
         return [(level, share) for level, share in named.items() if share is not None]
+
+    @property
+    def limit_nanos(self) -> int:
+        return round(self.limit * NANOS_PER_USD)
+
+    @property
+    def threshold_nanos(self) -> dict[str, int]:
+        return {level: round(share * self.limit_nanos) for level, share in self.thresholds}
+
+    @property
+    def account_field(self) -> str:
+        """The field of a row or a record that names its account. Empty for an overall budget."""
+        return "trace_id" if self.per == "trace" else self.per or ""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:

@@ -53,7 +53,7 @@ class Sharing:
     def rows_of(self, tracker: Tracker, accounts: Accounts, key: str | None = None) -> list[Any]:
         """What makes another writer's row count for the budget, or for one of its accounts."""
         policy = tracker.policy
-        owners = [*policy.only.items(), *([(_column_of(policy.per), key)] if policy.per and key is not None else [])]
+        owners = [*policy.only.items(), *([(policy.account_field, key)] if policy.per and key is not None else [])]
         return [
             CALLS.c.writer.not_in([each.ledger.writer for each in _readers[tracker]]),
             CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),
@@ -85,7 +85,7 @@ class Sharing:
     def _read(self, tracker: Tracker) -> None:
         with tracker.lock:
             accounts = tracker.accounts(tracker.clock())
-        where, by, cursor = self.rows_of(tracker, accounts), _column_of(tracker.policy.per), accounts.settled_until
+        where, by, cursor = self.rows_of(tracker, accounts), tracker.policy.account_field, accounts.settled_until
         edge = max(time.time_ns() - _SETTLING_NS, cursor or 0)
         settled = self.database.spend(by, [*where, unsettled(accounts), CALLS.c.written_ns < edge], 4 * MAX_ACCOUNTS)
         recent = self.database.spend(by, [*where, CALLS.c.written_ns >= edge], MAX_ACCOUNTS)
@@ -106,7 +106,3 @@ def unsettled(accounts: Accounts) -> Any:
     """What makes a row one that is not yet in the accounts' settled sums."""
     cursor = accounts.settled_until
     return CALLS.c.start_ns >= int(accounts.start * 1e9) if cursor is None else CALLS.c.written_ns >= cursor
-
-
-def _column_of(per: str | None) -> str:
-    return "trace_id" if per == "trace" else per or ""

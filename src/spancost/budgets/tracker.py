@@ -28,8 +28,7 @@ class Tracker:
     def __init__(self, policy: Policy, on_alert: Callable[[Alert], object] | None, clock: Callable[[], float]) -> None:
         self.policy, self.clock = policy, clock
         self.name = policy.title
-        self.limit = round(policy.limit * NANOS_PER_USD)
-        self.thresholds = {level: round(share * self.limit) for level, share in policy.thresholds}
+        self.limit, self.thresholds = policy.limit_nanos, policy.threshold_nanos
         self.courier = Courier(Receivers(on_alert, policy.webhook))
         self.reservations = Reservations()
         self.lock, self.catching_up = threading.RLock(), threading.RLock()

@@ -19,8 +19,8 @@ def budget_states(engine: Engine, policies: Sequence[Policy]) -> Table:
     rows, bars = [], []
     for policy in policies:
         for account, nanos in _biggest_accounts(engine, policy):
-            limit = policy.limit * NANOS_PER_USD
-            reached = [level for level, share in policy.thresholds if nanos >= round(share * limit)]
+            limit = policy.limit_nanos
+            reached = [level for level, least in policy.threshold_nanos.items() if nanos >= least]
             whose = Name(policy.per, account) if policy.per and nanos else ""
             rows.append(
                 (policy.title, whose, ("allow", *reached)[-1], Money(nanos / NANOS_PER_USD), Money(policy.limit))

@@ -46,7 +46,7 @@ class Watch:
     def see_alert(self, alert: Alert, budget: Policy, time: float) -> Iterator[Firing]:
         whose = {str(field): value for field, value in budget.only.items()}
         if budget.per:
-            whose["trace_id" if budget.per == "trace" else budget.per] = alert.key
+            whose[budget.account_field] = alert.key
         event = Event(
             **whose, message=alert.message, time=time, usd=alert.spent, budget=alert.budget, level=alert.level
         )

@@ -24,16 +24,15 @@ def watch_for(rules: Sequence[Placed], budgets: Sequence[Policy]) -> Watch:
 def replay(calls: Iterable[CallRecord], watch: Watch, budgets: Sequence[Policy]) -> Iterator[Firing]:
     """The calls come in the order in which they ended."""
     spent: Recent[tuple[str, float, str], int] = Recent(4 * MAX_ACCOUNTS, math.inf)
-    zones = [zone_of(budget.timezone) for budget in budgets]
+    watched = [(each, each.title, zone_of(each.timezone), each.threshold_nanos) for each in budgets]
     for call in calls:
         yield from watch.see_call(call)
         time = (call.start_ns + call.duration_ns) / 1e9
-        for budget, zone in zip(budgets, zones, strict=True):
+        for budget, title, zone, thresholds in watched:
             if call.cost_nanos and all(getattr(call, field) == value for field, value in budget.only.items()):
-                account = getattr(call, "trace_id" if budget.per == "trace" else budget.per) if budget.per else ""
-                key = (budget.title, bounds(budget.period, time, zone)[0] if budget.period else 0, account)
+                account = getattr(call, budget.account_field) if budget.per else ""
+                key = (title, bounds(budget.period, time, zone)[0] if budget.period else 0, account)
                 spent.put(key, after := (before := spent.get(key) or 0) + call.cost_nanos)
-                limit = budget.limit * NANOS_PER_USD
-                if passed := [level for level, share in budget.thresholds if before < round(share * limit) <= after]:
+                if passed := [level for level, nanos in thresholds.items() if before < nanos <= after]:
                     alert = alert_of(budget, passed[-1], account, after / NANOS_PER_USD)
                     yield from watch.see_alert(alert, budget, time)
