@@ -215,7 +215,7 @@ def test_two_processes_share_a_ledger_and_a_restart_forgets_nothing(ledger):
 
 
 def test_rows_that_settle_are_counted_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("spancost.budgets.sharing._SETTLING_NS", 200 * 10**6)
+    monkeypatch.setattr("spancost.ledger.rows._SETTLING_NS", 200 * 10**6)
     monkeypatch.setattr("spancost.budgets.sharing.READ_SECONDS", 0.02)
     reader = spender(budget := Budget(1), ledger=tmp_path / "costs.db")
     (other := spender(ledger=tmp_path / "costs.db"))(0.25)

@@ -10,7 +10,7 @@ from spancost.budgets.accounts import MAX_ACCOUNTS, Accounts
 from spancost.budgets.tracker import Tracker
 from spancost.ledger.database import Unavailable
 from spancost.ledger.opening import with_transactions
-from spancost.ledger.rows import storable
+from spancost.ledger.rows import settled_ns, storable
 from spancost.ledger.tables import CALLS
 from spancost.ledger.writer import Ledger
 from spancost.support import forks
@@ -19,8 +19,6 @@ from spancost.support.logs import warn_once
 from spancost.support.workers import Worker
 
 READ_SECONDS = 1.0
-# A row can become visible this long after its writer's clock stamped it. Later rows are summed anew each time.
-_SETTLING_NS = 60 * 10**9
 
 # A budget can serve several pipelines. It has counted all their rows itself, and one of them reads for it.
 _readers: "WeakKeyDictionary[Tracker, list[Sharing]]" = WeakKeyDictionary()
@@ -86,7 +84,7 @@ class Sharing:
         with tracker.lock:
             accounts = tracker.accounts(tracker.clock())
         where, by, cursor = self.rows_of(tracker, accounts), tracker.policy.account_field, accounts.settled_until
-        edge = max(time.time_ns() - _SETTLING_NS, cursor or 0)
+        edge = max(settled_ns(), cursor or 0)  # later rows are summed anew each time
         settled = self.database.spend(by, [*where, unsettled(accounts), CALLS.c.written_ns < edge], 4 * MAX_ACCOUNTS)
         recent = self.database.spend(by, [*where, CALLS.c.written_ns >= edge], MAX_ACCOUNTS)
         changed = [*settled, *(key for key, nanos in recent.items() if accounts.recent.get(key) != nanos)]

@@ -1,6 +1,7 @@
 """A call as the ledger stores it and the report reads it. It has no text of any prompt or completion."""
 
 import json
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from spancost.types import OWNER_KEYS, Amount, Entry, Rates, SpanKey, Usage
 Ids = tuple[str, str]  # of the trace and the span, in hex
 
 NEVER = 2**63 - 1  # the latest time that can be stored
+_SETTLING_NS = 60 * 10**9
 _OWN_KEYS = frozenset(OWNER_KEYS.values())
 compact = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -77,6 +79,11 @@ class Restriction(NamedTuple):
     tiers: str  # for a limit, with commas between them
     rule: str
     until_ns: int
+
+
+def settled_ns() -> int:
+    """A row becomes visible some time after its writer's clock stamped it. Those from before this time should be."""
+    return time.time_ns() - _SETTLING_NS
 
 
 def doubts_text(entry: Entry) -> str:

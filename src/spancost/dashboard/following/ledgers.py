@@ -3,10 +3,10 @@
 import time
 from typing import TYPE_CHECKING, Any, cast
 
-from spancost.dashboard.following.looking import MAX_TRACES, Pace, StartOver, settled_ns
+from spancost.dashboard.following.looking import MAX_TRACES, Pace, StartOver
 from spancost.ledger.locations import is_clickhouse
 from spancost.ledger.opening import opened
-from spancost.ledger.rows import Row
+from spancost.ledger.rows import Row, settled_ns
 
 if TYPE_CHECKING:
     from spancost.ledger.database import Database

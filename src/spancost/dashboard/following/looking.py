@@ -5,17 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 MAX_TRACES = 100_000  # that are held in memory as changed
-_SETTLING_NS = 60 * 10**9
 _IDLE_TIMES = 10
 
 
 class StartOver(Exception):
     """A source has changed in another way than by growing, so everything must be read again."""
-
-
-def settled_ns() -> int:
-    """A row becomes visible some time after its writer's clock stamped it. Those from before this time should be."""
-    return time.time_ns() - _SETTLING_NS
 
 
 class Pace:

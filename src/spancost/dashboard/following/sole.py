@@ -4,8 +4,9 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, cast
 
-from spancost.dashboard.following.looking import Pace, StartOver, settled_ns
+from spancost.dashboard.following.looking import Pace, StartOver
 from spancost.ledger.opening import opened, with_transactions
+from spancost.ledger.rows import settled_ns
 from spancost.report.engines.embedded import Embedded
 from spancost.report.loading import Sources, copy_rows, load
 
