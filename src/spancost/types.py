@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self, get_args
 
 Attributes = Mapping[str, Any]
 Added = dict[str, str | int | float | bool | tuple[str, ...]]
@@ -21,6 +21,8 @@ MAX_NANOS = 10**15  # a million dollars: no call costs that, and sums of such co
 PRICED, DUPLICATE, AGGREGATE = "priced", "duplicate", "aggregate"
 UNKNOWN_MODEL, NO_USAGE, INVALID_USAGE = "unknown_model", "no_usage", "invalid_usage"
 FAILED = "failed"  # not a status, but a reason for `no_usage`
+PriceTier = Literal["free", "economy", "standard", "premium"]
+PRICE_TIERS: tuple[str, ...] = get_args(PriceTier)  # from the cheapest up
 
 # Attributes that we write, and that more than one stage reads back.
 STATUS, SOURCE, TOTAL, ESTIMATED = "spancost.status", "spancost.source", "llm.cost.total", "spancost.estimated"

@@ -10,7 +10,7 @@ from spancost.catalog.schema import Name, Strict, Text, Usd
 from spancost.support import typed_values
 from spancost.support.display import usd
 from spancost.support.times import zone_of
-from spancost.types import NANOS_PER_USD
+from spancost.types import NANOS_PER_USD, PriceTier
 
 Scope = Literal["project", "agent", "session", "user", "trace"]
 _PERIODS = {"hourly": "hour", "daily": "day", "monthly": "month", "all": None}
@@ -47,7 +47,7 @@ def _url(text: str) -> str:
     return text
 
 
-Tier = Annotated[Literal["free", "economy", "standard", "premium"], BeforeValidator(typed_values.word)]
+Tier = Annotated[PriceTier, BeforeValidator(typed_values.word)]
 Url = Annotated[str, AfterValidator(_url)]
 Share = Annotated[Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(_share)]
 

@@ -20,11 +20,11 @@ from spancost.report.cells import Money, Tokens, decimals_for
 from spancost.support import typed_values
 from spancost.support.display import Table
 from spancost.support.span_values import MAX_COUNT
-from spancost.types import NANOS_PER_USD, Usage
+from spancost.types import NANOS_PER_USD, PRICE_TIERS, Usage
 
 _WORKLOAD = {"calls": 1000, "input": 2000, "cache_read": 0, "output": 500}
 PARAMETERS = ("q", "provider", "tier", "max_input", "max_output", "min_context", "pick", "sort", "order", *_WORKLOAD)
-TIERS = ("", "free", "economy", "standard", "premium")
+TIERS = ("", *PRICE_TIERS)
 _COLUMNS = {"name": "Model", "input": "Input", "output": "Output", "context": "Context", "cost": "Workload"}
 _LIMITS = ("context_window", "max_output")
 _SHOWN = 100

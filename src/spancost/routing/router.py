@@ -11,11 +11,11 @@ from spancost.reading.tokens.messages import texts_in
 from spancost.routing.difficulty import Level, difficulty_of, scored
 from spancost.support.errors import ConfigError
 from spancost.support.typed_values import suggestion
+from spancost.types import PRICE_TIERS
 
 if TYPE_CHECKING:
     from spancost.budgets.budget import Budget
 
-TIERS = ("free", "economy", "standard", "premium")
 _TIER_OF = {"simple": "economy", "medium": "standard", "complex": "standard", "reasoning": "premium"}
 # A current model of each tier that the provider has. A test checks the table against the catalog.
 DEFAULTS = {
@@ -62,7 +62,9 @@ def route(
     offered = _offered(provider, models, (budget._prices if budget else current_prices()).catalog)
     wanted = _TIER_OF[level]
     # The nearest first, and of two that are as near, the better.
-    nearest = sorted(allowed, key=lambda tier: (abs(TIERS.index(tier) - TIERS.index(wanted)), -TIERS.index(tier)))
+    nearest = sorted(
+        allowed, key=lambda tier: (abs(PRICE_TIERS.index(tier) - PRICE_TIERS.index(wanted)), -PRICE_TIERS.index(tier))
+    )
     tier = next(iter(nearest), wanted)
     used, model = next(((each, offered[each]) for each in nearest if each in offered), (None, None))
     notes = [reason, f"the {wanted} tier is not allowed" * (wanted not in allowed)]
@@ -78,9 +80,9 @@ def _role_of(message: object) -> object:
 
 
 def _allowed(tiers: Collection[str] | None, budget: "Budget | None") -> set[str]:
-    if unknown := set(tiers or ()) - set(TIERS):
-        raise ConfigError(f"tiers: {min(unknown)!r} is none of {', '.join(TIERS)}")
-    limits = (TIERS, tiers, budget._allowed_tiers() if budget else None)
+    if unknown := set(tiers or ()) - set(PRICE_TIERS):
+        raise ConfigError(f"tiers: {min(unknown)!r} is none of {', '.join(PRICE_TIERS)}")
+    limits = (PRICE_TIERS, tiers, budget._allowed_tiers() if budget else None)
     return set.intersection(*(set(each) for each in limits if each is not None))
 
 
