@@ -11,6 +11,7 @@ from spancost.counting.counter import Counter
 from spancost.counting.events import CounterWithEvents
 from spancost.pipeline import Pipeline
 from spancost.plugins.loading import PRICE_SOURCES, SINKS, Seam, load
+from spancost.support import typed_values
 from spancost.support.errors import ConfigError, require
 from spancost.support.typed_values import suggestion
 from spancost.types import Attributes, Sink
@@ -157,7 +158,7 @@ class _Settings:
         items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
         if not all(isinstance(item, str) for item in items):
             raise ConfigError(f"{self.label(name)}: should be a list of names")
-        return [part.strip() for item in items for part in item.split(",") if part.strip()]
+        return typed_values.names(items)
 
     def plugins(self, name: str, seam: Seam) -> list[Any]:
         value = self.value(name) or ()

@@ -16,6 +16,7 @@ from spancost.plugins.loading import PRICE_SOURCES, load
 from spancost.support import forks
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger, warn_once
+from spancost.support.typed_values import names
 from spancost.support.workers import Worker
 
 STALE_DAYS = 60
@@ -44,8 +45,8 @@ class LivePrices:
         self._lists = PublicLists(fetch)
         self._public = Supply(self._lists, self._lists.fetched.index, _FETCH_SECONDS)
         if sources is None:
-            names = filter(str.strip, os.environ.get("SPANCOST_PRICE_SOURCES", "").split(","))
-            sources = [load(PRICE_SOURCES, name, "SPANCOST_PRICE_SOURCES") for name in names]
+            named = names([os.environ.get("SPANCOST_PRICE_SOURCES", "")])
+            sources = [load(PRICE_SOURCES, name, "SPANCOST_PRICE_SOURCES") for name in named]
         self._supplies = [Supply(source) for source in sources]
         for supply in self._supplies:
             supply.renew(Catalog(None, _registered, self._public.index))

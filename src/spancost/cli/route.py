@@ -10,6 +10,7 @@ from spancost.catalog.live import LivePrices
 from spancost.cli.shared import AsJson, Prices
 from spancost.cli.terminal import say, show_json
 from spancost.support.errors import ConfigError
+from spancost.support.typed_values import names
 
 
 def route(
@@ -30,15 +31,10 @@ def route(
     if not prompt.strip():
         raise ConfigError("give the prompt as an argument, or on standard input")
     LivePrices(prices)  # the latest are those in force
-    found = router.route(
-        prompt, provider=provider, models=_split(model), tiers=_split(tier and [t.lower() for t in tier])
-    )
+    models, tiers = names(model) if model else None, names(map(str.lower, tier)) if tier else None
+    found = router.route(prompt, provider=provider, models=models, tiers=tiers)
     if as_json:
         show_json(asdict(found))
     else:
         named = f": {found.model}" if found.model else ""
         say(f"{found.level}, {found.tier}{named} (score {found.score:.2f}; {found.reason})")
-
-
-def _split(values: list[str] | None) -> list[str] | None:
-    return [part.strip() for value in values for part in value.split(",") if part.strip()] if values else None

@@ -20,6 +20,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; did you mean {by_lower[close[0]]!r}?" if close else ""
 
 
+def names(items: Iterable[str]) -> list[str]:
+    """Each item may list several, with commas between them."""
+    return [part.strip() for item in items for part in item.split(",") if part.strip()]
+
+
 def text(value: object) -> object:
     is_text = isinstance(value, str | int | float) and not isinstance(value, bool)
     return unicodedata.normalize("NFC", str(value).strip()) if is_text else value
