@@ -16,7 +16,6 @@ from spancost.cli.sources import expand
 from spancost.cli.terminal import complain, progress_bar, say, show, show_json
 from spancost.ledger.opening import opened, with_transactions
 from spancost.ledger.rows import COLUMNS_SQL, NEVER, Row
-from spancost.plugins import Event
 from spancost.report.query import query_for
 from spancost.support.display import Table
 from spancost.support.errors import ConfigError
@@ -41,6 +40,7 @@ def replay(
     """Show what would have fired. Nothing is sent or restricted."""
     from spancost.budgets.sink import read_controls
     from spancost.ledger.delivery import record_of
+    from spancost.plugins import Event
     from spancost.report.loading import Sources, load
     from spancost.report.selection import Selection
     from spancost.rules import replay as replaying
