@@ -50,9 +50,7 @@ _NOTHING = Amount(0, 0, 0, {})
 _NOT_COSTS = frozenset(
     {BILLED, *OWNER_KEYS.values(), *ESTIMATED_COUNTS.values(), *(f"spancost.usage.{unit}" for unit in UNITS)}
 )
-_VERDICT = frozenset(
-    {STATUS, "spancost.duplicate_of", "spancost.duplicate_of_trace", "spancost.model", "spancost.tier"}
-)
+_VERDICT = frozenset({STATUS, "spancost.duplicate_of", DUPLICATE_OF_TRACE, "spancost.model", "spancost.tier"})
 
 
 def write(entry: Entry, profiles: Sequence[Profile]) -> Added:
