@@ -38,11 +38,11 @@ class GrowingFiles:
             if self._read.keys() - found.keys():
                 raise StartOver
             for identity, (path, status) in found.items():
-                if (before := self._read.get(identity)) is None and not stat.S_ISREG(status.st_mode):
+                if stat.S_ISREG(status.st_mode):
+                    yield from self._appended(identity, path, status, self._read.get(identity, _Read()))
+                elif identity not in self._read:  # a pipe can be read only once
                     yield from _spans_in(path, None)
                     self._read[identity] = _Read()
-                elif stat.S_ISREG(status.st_mode):
-                    yield from self._appended(identity, path, status, before or _Read())
         except OSError as error:
             raise BadFile(f"{error.filename}: {error.strerror}") from None
 
