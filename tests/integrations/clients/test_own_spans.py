@@ -236,7 +236,7 @@ def test_a_version_that_cannot_be_hooked_is_named(make_app, monkeypatch, caplog)
     monkeypatch.delattr(httpx2.Client, "_send_single_request")
     make_app()
     assert f"cannot read responses from httpx2 {httpx2.__version__}" in caplog.text
-    assert not hooks._hooks._wrapped.keys() & {(httpx2.AsyncClient, "_send_single_request")}
+    assert not hooks._patches._wrapped.keys() & {(httpx2.AsyncClient, "_send_single_request")}
 
 
 def test_calls_that_wait_for_a_span_are_bounded_and_none_is_lost(app, monkeypatch):
