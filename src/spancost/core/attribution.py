@@ -1,20 +1,31 @@
 """Saying whose spend the calls in a block of code are."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import cast
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple, cast
 
-from opentelemetry import context
+from opentelemetry import baggage, context
 from opentelemetry.context import Context
 
-from spancost.core.types import OWNER_KEYS, Owner
+from spancost.core.types import OWNER_KEYS, Attributes, Owner
+from spancost.support.logs import warn_once
 from spancost.support.span_values import as_text
 
 _PROMPT, _VERSION = OWNER_KEYS["prompt"], OWNER_KEYS["prompt_version"]
 _KEY = context.create_key("spancost-owner")
+_STAYS = "attribute_to: %r is not put into baggage, so other services do not get it. To send it, add it to `carry`."
 # Called as a block is entered. An exporter uses this to begin watching spans start.
 on_enter: list[Callable[[], None]] = []
 is_used = False  # until it is, spans need not look into the context
+baggage_keys = frozenset[str]()  # those that go into baggage; empty while no processor has that turned on
+
+
+class Given(NamedTuple):
+    """What a context says about whose its calls are."""
+
+    owner: Owner  # by `attribute_to`
+    baggage: Attributes | None = None
+    inherited: Owner | None = None  # from spans that would be the call's ancestors, had it stayed on their thread
 
 
 @contextmanager
@@ -40,17 +51,41 @@ def attribute_to(
         yield
 
 
-@contextmanager
-def owned_by(owner: Owner) -> Iterator[None]:
+def owned_by(owner: Owner) -> AbstractContextManager[None]:
     global is_used
     is_used = True
     for hook in on_enter:
         hook()
-    token = context.attach(context.set_value(_KEY, overlay(given() or {}, owner)))
+    outer = cast(Given | None, context.get_value(_KEY))
+    inner = Given(overlay(outer.owner, owner), outer.baggage, outer.inherited) if outer else Given(owner)
+    return _attached(context.set_value(_KEY, inner, _with_baggage(owner) if baggage_keys else None))
+
+
+def resumed(earlier: Given) -> AbstractContextManager[None]:
+    """For work on behalf of a call that was made in another context."""
+    global is_used
+    is_used = True
+    return _attached(context.set_value(_KEY, earlier))
+
+
+@contextmanager
+def _attached(held: Context) -> Iterator[None]:
+    token = context.attach(held)
     try:
         yield
     finally:
         context.detach(token)
+
+
+def _with_baggage(owner: Owner) -> Context:
+    held = context.get_current()
+    for key in owner.keys() - baggage_keys:
+        warn_once("baggage", key, _STAYS, key)
+    if _PROMPT in owner and baggage.get_baggage(_PROMPT, held) not in (None, owner[_PROMPT]):
+        held = baggage.remove_baggage(_VERSION, held)
+    for key, value in owner.items():
+        held = baggage.set_baggage(key, value, held) if key in baggage_keys else held
+    return held
 
 
 def overlay(outer: Owner, inner: Owner) -> Owner:
@@ -64,18 +99,24 @@ def owner_of(fields: Mapping[str, object]) -> Owner:
     return {as_text(key): text for key, value in fields.items() if value is not None and (text := as_text(str(value)))}
 
 
-def given(parent_context: Context | None = None) -> Owner | None:
-    """What the enclosing blocks say. A context that was made for a span's parent need not hold it."""
+def given(parent_context: Context | None = None) -> Given | None:
+    """A context that was made for a span's parent need not hold what the enclosing blocks say."""
     if not is_used:
         return None
-    return (given_in(parent_context) if parent_context else None) or given_in(context.get_current())
+    around = given_in(context.get_current())
+    if not (parent_context and (own := given_in(parent_context))):
+        return around
+    return own if own.owner or not around else around._replace(baggage=own.baggage or around.baggage)
 
 
-def given_in(held: Context) -> Owner | None:
-    return cast(Owner | None, held.get(_KEY))
+def given_in(held: Context) -> Given | None:
+    found = cast(Given | None, held.get(_KEY))
+    if not (baggage_keys and held and (entries := baggage.get_all(held))) or (found and found.baggage):
+        return found
+    return Given(found.owner, entries, found.inherited) if found else Given({}, entries)
 
 
 def with_given(parent_context: Context | None) -> Context | None:
     """The context for a span's parent, with what the enclosing blocks say in it, for use on another thread."""
-    owner = given(parent_context)
-    return context.set_value(_KEY, owner, parent_context) if owner else parent_context
+    found = given(parent_context)
+    return context.set_value(_KEY, found, parent_context) if found else parent_context

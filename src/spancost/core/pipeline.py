@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from spancost.core.attribution import Given
 from spancost.core.catalog.live import LivePrices
 from spancost.core.counting.booking import Booking
 from spancost.core.counting.counter import Counter
@@ -9,7 +10,7 @@ from spancost.core.counting.order import counting_order
 from spancost.core.pricing.presuming import planned, with_estimate, with_plan
 from spancost.core.pricing.pricer import price
 from spancost.core.reading.reader import Above, read
-from spancost.core.types import Added, Call, Change, Cost, Owner, Record, RecordSink, Span
+from spancost.core.types import Added, Call, Change, Cost, Record, RecordSink, Span
 from spancost.core.writing.backends import Profile
 from spancost.core.writing.writer import write
 from spancost.support import workers
@@ -46,12 +47,12 @@ class Pipeline:
             report_fault(error, "pricing a span")
             return {}
 
-    def provisional(self, span: Span, given: Owner | None) -> Record:
-        """The record of a call that is over, and has no real span yet. `given` is by `attribute_to`."""
+    def provisional(self, span: Span, given: Given | None) -> Record:
+        """The record of a call that is over, and has no real span yet."""
         call = read(span)
         return self.counter.provisional(span, call, price(call, self.prices.catalog), given)
 
-    def book(self, span: Span, given: Owner | None, may_have_span: bool = False) -> tuple[Cost, bool]:
+    def book(self, span: Span, given: Given | None, may_have_span: bool = False) -> tuple[Cost, bool]:
         """Likewise for a result, whose record is final. Returns its own cost, and whether it is new."""
         catalog, own = self.prices.catalog, read(span)
         call = with_estimate(self.counter.completed(own, may_have_span), catalog)

@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     price_sources: "Sequence[plugins.PriceSource | Named] | None"
     journal: str | os.PathLike[str] | bool | None
     handle_signals: bool | None
+    baggage: bool | None
 
 
 def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unpack[Options]) -> Pipeline:
@@ -62,7 +63,7 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
         fetch = partial(update_all, [feed_of(each) for each in lists])
     sources = settings.plugins("price_sources", PRICE_SOURCES)
     prices = LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600), sources)
-    counter = Counter(carry, merges, unwrap) if in_process else CounterWithEvents(carry, merges)
+    counter = Counter(carry, merges, unwrap, uses_baggage(options)) if in_process else CounterWithEvents(carry, merges)
     reader: Read = read
     if settings.switch("estimate_usage", False):
         from spancost.core.reading.tokens.usage import UsageCounter
@@ -82,6 +83,10 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
 
 def reads_responses(options: Options) -> bool:
     return _Settings(options).switch("read_responses", False)
+
+
+def uses_baggage(options: Options) -> bool:
+    return _Settings(options).switch("baggage", False)
 
 
 def budgets_with(pipeline: Pipeline, setting: str, lacks: str = "") -> "list[Budget]":

@@ -230,10 +230,10 @@ class Budget:
         """As far as the budget needs it, with the id of the current trace."""
         span, tracker = trace.get_current_span(), self._tracker
         context = span.get_span_context()
-        around = given() or {}
+        around = blocks.owner if (blocks := given()) else {}
         if self._pipeline and (is_whole or not around.keys() >= tracker.fields):
             resource = getattr(getattr(span, "resource", None), "attributes", None)
-            around = self._pipeline.counter.owner_under((context.trace_id, context.span_id), resource) | around
+            around = self._pipeline.counter.owner_under((context.trace_id, context.span_id), resource, blocks)
         for key in tracker.fields.intersection(named):
             if named[key] != around.get(key):
                 tracker.strays[key] = around.get(key)

@@ -6,6 +6,7 @@ from operator import attrgetter
 from threading import RLock
 from typing import Any
 
+from spancost.core.attribution import Given
 from spancost.core.counting.booking import Booking, record_of
 from spancost.core.counting.copies import is_nested_copy
 from spancost.core.counting.gateways import as_cache_hit, gateway_of, is_client_of, is_replay
@@ -54,10 +55,15 @@ class Counter:
     has_events = False
 
     def __init__(
-        self, carry: Sequence[str] = (), merges: bool = True, unwrap: Callable[[Any], Attributes] | None = None
+        self,
+        carry: Sequence[str] = (),
+        merges: bool = True,
+        unwrap: Callable[[Any], Attributes] | None = None,
+        reads_baggage: bool = False,
     ) -> None:
         self._merges = merges
-        self._owners, self._seen = Owners(carry, unwrap or dict), SeenCalls()
+        self._owners, self._seen = Owners(carry, unwrap or dict, reads_baggage), SeenCalls()
+        self.carried = self._owners.carried
         self._one_offs, self._provisional_one_offs = OneOffs(), OneOffs()
         self._results = Results()
         self._agreed: Recent[int, Attributes] = Recent(OPEN_SPANS, TRACE_SECONDS)  # by trace
@@ -70,10 +76,12 @@ class Counter:
     def after_fork(self) -> None:
         self._lock = RLock()
 
-    def start(self, key: SpanKey, parent: SpanKey | None, live: Live, given: Owner | None) -> None:
+    def start(self, key: SpanKey, parent: SpanKey | None, live: Live, given: Given | None) -> None:
         """Tell of a span that has begun: a call's owner is often on an open ancestor, or `given` by the context."""
         with self._lock:
-            self._tree.add(key, Node(parent and self._tree.find(parent), live, given))
+            above = parent and self._tree.find(parent)
+            is_plain = not (given or (above and above.fallback))
+            self._tree.add(key, Node(above, live) if is_plain else self._owners.new_node(above, live, given))
 
     def skips(self, key: SpanKey, is_root: bool, attributes: Attributes) -> bool:
         """A short cut: close a span with no call on or below it, as most are. If False, it must be counted."""
@@ -121,17 +129,22 @@ class Counter:
     def _attributes_of(self, node: Node) -> Attributes:
         return self._unwrap(holder) if node.live and (holder := node.live()) is not None else node.inheritable or {}
 
-    def owner_under(self, key: SpanKey, resource: Attributes | None) -> Owner:
+    def owner_under(self, key: SpanKey | None, resource: Attributes | None, given: Given | None) -> Owner:
         """Whose spend a call would be if it began now, below that span. The resource defaults to the last one seen."""
         with self._lock:
-            return self._owners.resolve(self._tree.find(key), resource)
+            return self._owners.resolve(self._owners.new_node(key and self._tree.find(key), None, given), resource)
 
-    def provisional(self, span: Span, call: Call, cost: Cost, given: Owner | None) -> Record:
+    def named_above(self, key: SpanKey) -> Owner | None:
+        """What that span and its ancestors say."""
+        with self._lock:
+            return self._owners.of_spans(self._tree.find(key))
+
+    def provisional(self, span: Span, call: Call, cost: Cost, given: Given | None) -> Record:
         """It leaves the spans' sums alone, so that they come out as if it had never been made."""
         with self._lock:
             if call.one_offs:
                 call, cost = self._provisional_one_offs.unpaid(call, cost)
-            owner = self._owner_ahead(span, given)
+            owner = self.owner_under(span.parent, span.resource, given)
         return record_of(Entry(span, call, cost, owner)).replace(is_provisional=True)
 
     def note_answer(self, response_id: str) -> None:
@@ -148,17 +161,16 @@ class Counter:
             is_paid = may_have_span and self._seen.has_cost_for(call.response_id)
             return as_repeat(call) if is_paid else self._results.completed(call)
 
-    def book(self, span: Span, call: Call, cost: Cost, given: Owner | None) -> list[Change]:
+    def book(self, span: Span, call: Call, cost: Cost, given: Given | None) -> list[Change]:
         """A result that has no real span yet. One that follows books nothing more."""
         with self._lock:
             if containers := tuple(each for each in call.one_offs if each.containers):
                 call, cost = self._provisional_one_offs.unpaid(call.replace(one_offs=containers), cost)
             owner = self._results.submitter_of(call)
-            entry = Entry(span, call, cost, self._owner_ahead(span, given) if owner is None else owner)
+            entry = Entry(
+                span, call, cost, self.owner_under(span.parent, span.resource, given) if owner is None else owner
+            )
             return self._results.book(record_of(entry))
-
-    def _owner_ahead(self, span: Span, given: Owner | None) -> Owner:
-        return self._owners.resolve(Node(span.parent and self._tree.find(span.parent), given=given), span.resource)
 
     def count(self, span: Span, call: Call, cost: Cost, booking: Booking | None) -> Entry | None:
         """Close the span, and tell the booking, if any, what it changes. None if there is no call on or below it."""

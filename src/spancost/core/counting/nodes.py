@@ -20,6 +20,7 @@ class Node:
     # Most spans never get these, so each instance does not set them.
     own: Owner | None = None
     inherited_owner: Owner | None = None
+    fallback: Owner | None = None  # from baggage, or from another thread; what any span says outranks it
     below: "Subtree | None" = None
     seen: "SeenCall | None" = None
     inheritable: Attributes | None = None  # attributes that spans below it need, when it is not open in this process

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from spancost.core.attribution import overlay
-from spancost.core.counting.nodes import Node
-from spancost.core.reading.names import OWNERS
+from spancost.core.attribution import Given, overlay
+from spancost.core.counting.nodes import Live, Node
+from spancost.core.reading.names import BAGGAGE, OWNERS
 from spancost.core.types import OWNER_KEYS, Attributes, Owner
 from spancost.support.bounded import Memo
 from spancost.support.span_values import as_text
@@ -16,10 +16,11 @@ _FRESH_LEVELS = 6  # nearer ancestors are read anew for each call, since they ca
 class Owners:
     """`unwrap` gets the attributes out of what a node's `live` refers to."""
 
-    def __init__(self, carry: Iterable[str], unwrap: Callable[[Any], Attributes]) -> None:
-        self._unwrap = unwrap
+    def __init__(self, carry: Iterable[str], unwrap: Callable[[Any], Attributes], reads_baggage: bool = False) -> None:
+        self._unwrap, self.carried = unwrap, tuple(dict.fromkeys(carry))
         rows = [(key, OWNER_KEYS[field]) for field, names in OWNERS.items() for key in (OWNER_KEYS[field], *names)]
-        rows += [(key, key) for key in carry]
+        rows += [(key, key) for key in self.carried]
+        self._baggage_rows = [*rows, *_others_baggage(self.carried)][::-1] if reads_baggage else []
         self.keys = frozenset(key for key, _ in rows)
         self._rows: Memo[frozenset[str], list[tuple[str, str]]] = Memo(
             lambda present: [row for row in reversed(rows) if row[0] in present], 256
@@ -32,11 +33,29 @@ class Owners:
         present = self.keys.intersection(attributes)
         return {field: text for key, field in self._rows[present] if (text := as_text(attributes.get(key)))}
 
+    def new_node(self, parent: Node | None, live: Live | None, given: Given | None) -> Node:
+        node = Node(parent, live, given and given.owner)
+        if (fallback := self._fallback_in(given) if given else None) or (parent and parent.fallback):
+            node.fallback = overlay((parent and parent.fallback) or {}, fallback or {})
+        return node
+
+    def _fallback_in(self, given: Given) -> Owner | None:
+        if not (entries := given.baggage):
+            return given.inherited
+        rows = self._baggage_rows
+        sent = {field: text for key, field in rows if key in entries and (text := as_text(entries[key]))}
+        return overlay(sent, given.inherited) if given.inherited else sent
+
     def resolve(self, node: Node | None, resource: Attributes | None) -> Owner:
-        """`attribute_to` outranks the span's attributes, then come its ancestors', then the resource's."""
+        """`attribute_to` outranks the span's attributes. Then come its ancestors', baggage, and the resource's."""
         last, outer = self._last_resource
         if last is not resource and resource is not None:
             outer = self._of_resource(resource)
+        return overlay(outer, inner) if (inner := self.of_spans(node)) else outer
+
+    def of_spans(self, node: Node | None) -> Owner | None:
+        """The same, without the resource."""
+        outer = node.fallback if node else None
         inner: Owner | None = None
         levels = _FRESH_LEVELS
         while node is not None and levels:
@@ -45,8 +64,8 @@ class Owners:
             node = node.parent
             levels -= 1
         if node is not None:
-            outer = overlay(outer, self._inherited(node))
-        return overlay(outer, inner) if inner else outer
+            outer = overlay(outer or {}, self._inherited(node))
+        return overlay(outer, inner) if outer and inner else inner or outer
 
     def _of_node(self, node: Node) -> Owner | None:
         own = node.own
@@ -71,3 +90,8 @@ class Owners:
         owner = ({OWNER_KEYS["project"]: service} if service else {}) | (self.read(resource) or {})
         self._last_resource = (resource, owner)
         return owner
+
+
+def _others_baggage(carried: Iterable[str]) -> list[tuple[str, str]]:
+    rows = [(key, OWNER_KEYS[field]) for field in OWNER_KEYS for key in BAGGAGE.get(field, ())]
+    return rows + [(prefix + key, key) for prefix in BAGGAGE["carried"] for key in carried]

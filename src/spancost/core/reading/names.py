@@ -34,6 +34,7 @@ REQUESTED_TIERS, REQUESTS, STREAMS, FINISHES, REFUSALS = (
     _FACTS[key] for key in ("requested_tier", "request", "stream", "finish", "refusal")
 )
 OWNERS = {field: _FACTS[field] + _FACTS.get(f"{field}_id", ()) for field in OWNER_KEYS}
+BAGGAGE = _merged(each.baggage for each in _ALL)
 # Vercel's wrappers also carry a call's `gen_ai.operation.name`, and a producer's own JSON is surer than `output.value`.
 ROLES = {key: roles for each in (VERCEL, *_ALL) for key, roles in each.roles.items()}
 PAYLOADS = {key: payload for each in (*PRODUCERS, CONVENTIONS) for key, payload in each.payloads.items()}

@@ -1,7 +1,6 @@
 """One request to a model and its response. Its methods never raise, since they run inside the application's reads."""
 
 import os
-import re
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -18,7 +17,7 @@ from spancost.core.pricing.presuming import is_cut_off
 from spancost.core.reading.apis.descriptor import FILE, SOCKET, Endpoint
 from spancost.core.reading.apis.fields import Json
 from spancost.core.reading.apis.known import API_AT, UNKNOWN_ENDPOINT, endpoint_at
-from spancost.core.reading.apis.routes import may_be_billed, route_of
+from spancost.core.reading.apis.routes import is_versioned, may_be_billed, route_of
 from spancost.core.types import Presumed, Response, SpanKey
 from spancost.integrations.clients.bodies import AWS_EVENTS, AwsTurns, Body, body_for
 from spancost.integrations.clients.failures import may_have_been_billed
@@ -37,7 +36,6 @@ _INNER_KEPT = 8
 _BATCH = 1 << 14
 _MAX_PATH = 400
 _BILLED_METHODS = ("POST", SOCKET)
-_VERSION = re.compile(r"/v\d|/chat/completions")
 _routes: Memo[tuple[str, str, str], str] = Memo(
     lambda key: as_text(key[1] + route_of(key[2])) if may_be_billed(key[0], key[2]) else "", 256
 )
@@ -242,7 +240,7 @@ def begin(outgoing: Outgoing, host: str, port: int | None, path: str, provider: 
         path=_telling_paths[host + path[:200]],
         route=route,
         provider=provider,
-        is_versioned=bool(_VERSION.search(path)),
+        is_versioned=is_versioned(path),
     )
     outer = outer if (outer := _sending.get()) and outer.is_sending else None
     # One client can run on another, as httpx can on aiohttp. Of one request, only the outer sending is read.

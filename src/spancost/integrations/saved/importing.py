@@ -11,6 +11,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+from spancost.core.attribution import Given
 from spancost.core.pipeline import Pipeline
 from spancost.core.reading.results import as_last, id_for
 from spancost.core.types import PART, Change, Owner, RecordSink, Response, Span
@@ -112,7 +113,7 @@ class Importer(RecordSink):
         name, attributes, response = self._told.describe(response, self._pipeline.prices.catalog)
         key, now = (self._trace + self.tally.responses, self.tally.responses), time.time_ns()
         span = Span(key, None, True, own_spans.SCOPE, name, attributes, {}, now, now, False, (), response)
-        self._pipeline.book(span, self._owner)
+        self._pipeline.book(span, Given(self._owner))
         if len(self._rows) >= _ROWS:
             self._store()
 

@@ -11,14 +11,17 @@ from opentelemetry.sdk.trace import ReadableSpan
 from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 
 from spancost.core import attribution
-from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses
+from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses, uses_baggage
 from spancost.integrations.sdk import internals, live
 from spancost.support.deadlines import Deadline
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger, report_fault
 
 _OTLP_EXPORTERS = {"grpc": "grpc", "http/protobuf": "http"}
-_CANNOT_READ = "an exporter gets spans too late to match them with responses; use spancost.instrument()"
+_PROCESSOR_ONLY = {
+    "read_responses": (reads_responses, "to match them with responses"),
+    "baggage": (uses_baggage, "to see their baggage"),
+}
 _unwatched: "weakref.WeakSet[CostSpanExporter]" = weakref.WeakSet()
 
 
@@ -27,14 +30,17 @@ class CostSpanExporter(SpanExporter):
 
         provider.add_span_processor(BatchSpanProcessor(CostSpanExporter(OTLPSpanExporter())))
 
-    It takes the keywords of `CostSpanProcessor`, but for `read_responses`. Spans that are priced pass unchanged.
+    It takes the keywords of `CostSpanProcessor`, but for `read_responses` and `baggage`. Priced spans pass unchanged.
     """
 
     def __init__(self, exporter: SpanExporter | None = None, **options: Unpack[Options]) -> None:
-        if reads_responses(options):
-            if options.get("read_responses"):
-                raise ConfigError(f"read_responses: {_CANNOT_READ}")
-            logger.warning("SPANCOST_READ_RESPONSES is ignored here: %s", _CANNOT_READ)
+        for name, (is_on, purpose) in _PROCESSOR_ONLY.items():
+            cause = f"an exporter gets spans too late {purpose}; use spancost.instrument()"
+            if is_on(options) and options.get(name):
+                raise ConfigError(f"{name}: {cause}")
+            if is_on(options):
+                logger.warning("SPANCOST_%s is ignored here: %s", name.upper(), cause)
+        options["baggage"] = False
         self._exporter = _default_exporter() if exporter is None else exporter
         self._pipeline = build_pipeline(internals.unwrap, **options)
         for setting in ("enforce", "strict"):

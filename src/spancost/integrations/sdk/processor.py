@@ -1,8 +1,9 @@
 """The usual integration."""
 
+from collections.abc import Callable
 from typing import Unpack
 
-from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses
+from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses, uses_baggage
 from spancost.integrations.sdk import internals, live
 
 
@@ -29,6 +30,11 @@ class CostSpanProcessor(internals.Hooks):
             from spancost.integrations.sdk.responses import ResponseWatch
 
             self._watch = ResponseWatch(self, self._pipeline, enforcer)
+        self._turn_baggage_off: Callable[[], object] = lambda: None
+        if uses_baggage(options):
+            from spancost.integrations.sdk import baggage
+
+            self._turn_baggage_off = baggage.turn_on(self, self._pipeline.counter.carried)
         live.integrations[self] = live.AtWork(self._pipeline)
 
     def force_flush(self, timeout_millis: int = 30_000) -> bool:
@@ -40,6 +46,7 @@ class CostSpanProcessor(internals.Hooks):
 
     def shutdown(self, timeout_millis: float = 30_000) -> None:
         live.integrations.pop(self, None)
+        self._turn_baggage_off()
         if self._watch:
             self._watch.close()
         self._pipeline.close(timeout_millis / 1000)

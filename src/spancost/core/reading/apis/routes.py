@@ -72,3 +72,8 @@ def _is_one_of(collection: str, name: str) -> bool:
     """As `thread_abc` is of `threads`."""
     prefix, mark, _ = name.replace("-", "_").partition("_")
     return bool(mark) and collection.endswith("s") and prefix[:1] == collection[:1]
+
+
+def is_versioned(path: str) -> bool:
+    """As providers' paths are, and as many of an application's own are not."""
+    return re.search(r"/v\d|/chat/completions", path) is not None

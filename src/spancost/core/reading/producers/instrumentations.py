@@ -113,6 +113,7 @@ LOGFIRE = Producer(
     costs={"total": ("operation.cost",)},
     payloads={"gen_ai.usage.raw": Payload()},
     facts={"request": ("request_data",)},
+    baggage={"session": ("session_id",), "user": ("user_id",)},  # `set_baggage` takes its keys as Python's keywords
     quirks=(Quirk(Trait.USAGE_FOLLOWS),),
     blind_spots=blind_to(TOOLS, HOST, TIER),
 )

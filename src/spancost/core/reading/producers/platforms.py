@@ -41,6 +41,13 @@ LANGFUSE = Producer(
         "prompt": ("langfuse.observation.prompt.name",),
         "prompt_version": ("langfuse.observation.prompt.version",),
     },
+    baggage={  # as `propagate_attributes(as_baggage=True)` of langfuse 5.3 names them
+        "session": ("langfuse_session_id",),
+        "user": ("langfuse_user_id",),
+        "prompt": ("langfuse_prompt_name",),
+        "prompt_version": ("langfuse_prompt_version",),
+        "carried": ("langfuse_metadata_",),
+    },
     roles={"langfuse.observation.type": roles(("generation", "embedding"), ("agent", "chain"), ("tool", "retriever"))},
     payloads={
         "langfuse.observation.usage_details": Payload(

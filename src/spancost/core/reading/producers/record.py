@@ -101,6 +101,7 @@ class Producer(NamedTuple):
     counts: Names = {}  # by token type
     costs: Names = {}  # by part of the cost
     facts: Names = {}  # response_model, request_model, provider, address, response_id, tier, and so on
+    baggage: Names = {}  # the keys that it puts there, by owner. Under `carried`, what it puts before any other name.
     roles: Mapping[str, Mapping[str, Role]] = {}
     payloads: Mapping[str, Payload] = {}
     cost_scales: Mapping[str, Decimal] = {}  # nanodollars for one, of the costs that are not in USD
