@@ -8,9 +8,10 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
-from opentelemetry import trace
+from opentelemetry import context, propagate, trace
 from opentelemetry.sdk.resources import Resource
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import SimpleSpanProcessor
@@ -61,9 +62,9 @@ class App:
         self._clock = itertools.count(10, 10)
 
     def start(self, attributes=None, parent=None, scope="app", at=None):
-        context = parent and trace.set_span_in_context(parent)
+        above = parent and trace.set_span_in_context(parent)
         return self.provider.get_tracer(scope).start_span(
-            "span", context, attributes=attributes, start_time=self._time(at)
+            "span", above, attributes=attributes, start_time=self._time(at)
         )
 
     def end(self, span, at=None, failed=False):
@@ -86,6 +87,15 @@ class App:
 
     def _time(self, at):
         return NOON + int((next(self._clock) if at is None else at) * MS)
+
+
+@contextmanager
+def received(baggage):
+    token = context.attach(propagate.extract({"baggage": baggage}))
+    try:
+        yield
+    finally:
+        context.detach(token)
 
 
 def otlp_span(number, attributes=(), parent=None, trace_id=1, start=0, end=10, **fields):

@@ -1,20 +1,19 @@
 import asyncio
 import http.client
 import urllib.request
-from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler
 
 import aiohttp
 import httpx2
 import pytest
 import requests
-from opentelemetry import baggage, context, propagate, trace
+from opentelemetry import baggage, propagate, trace
 from opentelemetry.instrumentation.aiohttp_client import AioHttpClientInstrumentor
 from opentelemetry.instrumentation.requests import RequestsInstrumentor
 
 from spancost import ConfigError, attribute_to
 from stand_in import serving
-from tests.support import App, chat
+from tests.support import App, chat, received
 
 
 @pytest.fixture
@@ -28,13 +27,6 @@ def make():
 def sent():
     propagate.inject(headers := {})
     return headers
-
-
-@contextmanager
-def received(header):
-    token = context.attach(propagate.extract({"baggage": header}))
-    yield
-    context.detach(token)
 
 
 def owner(attributes):

@@ -6,6 +6,7 @@ live in a plain dictionary that exporters read, so we add to that, past any limi
 """
 
 import copy
+import sys
 from collections.abc import Iterator, Mapping
 from functools import cache, wraps
 from itertools import islice
@@ -50,6 +51,7 @@ class StartHook(SpanProcessor):
         self._pipeline = pipeline
         self._chain: object = None
         self._watch: Any = None  # a `ResponseWatch`, with `read_responses`
+        follow_litellm()
 
     def on_start(self, span: Any, parent_context: Context | None = None) -> None:
         try:
@@ -65,6 +67,7 @@ class StartHook(SpanProcessor):
     def _meet(self, chain: Any) -> None:
         """A processor learns of its provider only from a span."""
         self._chain = chain
+        follow_litellm()
 
 
 class Hooks(StartHook):
@@ -159,7 +162,20 @@ def hand_context_to_pools() -> None:
     ConcurrentMultiSpanProcessor.on_start = on_start  # type: ignore[method-assign]
 
 
-attribution.on_enter.append(hand_context_to_pools)
+def follow_litellm() -> None:
+    """Only once it is loaded, so that no other program pays for the hook's imports."""
+    if "litellm" in sys.modules:
+        _patch_litellm()
+
+
+@cache
+def _patch_litellm() -> None:
+    from spancost.integrations.sdk.litellm_logging import patches
+
+    patches.apply()
+
+
+attribution.on_enter += (hand_context_to_pools, _patch_litellm)
 
 
 def plain(span: Any) -> Span:
