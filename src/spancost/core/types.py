@@ -348,6 +348,7 @@ class Record(_Value):
     is_provisional: bool = False  # it was made from the response, and the span is yet to come
     revision: int = 0  # how many records of the call came before it
     revised_by: Span | None = None
+    awaits_ancestor: bool = False  # which may yet name its owner
 
     @property
     def usage(self) -> Usage:

@@ -11,7 +11,7 @@ from spancost.core.pricing.pricer import price
 from spancost.core.reading.costs import as_it_came
 from spancost.core.reading.producers.known import is_event
 from spancost.core.reading.system_prompts import system_characters
-from spancost.core.types import DUPLICATE, Call, Change, Cost, Entry, Record, Span, Usage
+from spancost.core.types import DUPLICATE, Call, Change, Cost, Entry, Owner, Record, Span, Usage
 
 
 class Booking:
@@ -20,6 +20,7 @@ class Booking:
     def __init__(self, catalog: Catalog, provisional: Record | None = None) -> None:
         self._catalog, self._provisional = catalog, provisional
         self._changes: list[Change] = []
+        self.awaits_ancestor = False
 
     @property
     def changes(self) -> list[Change]:
@@ -28,6 +29,7 @@ class Booking:
     def add(self, entry: Entry, is_call: bool = True) -> Record | PackedRecord:
         """Returns what to keep for the call's later spans."""
         record, previous, self._provisional = record_of(entry, is_call), self._provisional, None
+        record.awaits_ancestor = self.awaits_ancestor
         if previous:
             record.revision = previous.revision + 1
         self._changes.append(Change(record, previous))
@@ -68,6 +70,12 @@ class Booking:
             return previous
         call, cost = as_cache_hit(previous.call, previous.cost)
         record = previous.replace(call=call, cost=cost, revision=previous.revision + 1, revised_by=previous.span)
+        self._changes.append(Change(record, previous))
+        return record
+
+    def reassign(self, kept: Record | PackedRecord, owner: Owner, ancestor: Span) -> Record:
+        previous = _unpacked(kept)
+        record = previous.replace(owner=owner, revision=previous.revision + 1, revised_by=_bare(ancestor))
         self._changes.append(Change(record, previous))
         return record
 

@@ -10,6 +10,7 @@ from spancost.core.attribution import Given
 from spancost.core.counting.booking import Booking, record_of
 from spancost.core.counting.copies import is_nested_copy
 from spancost.core.counting.gateways import as_cache_hit, gateway_of, is_client_of, is_replay
+from spancost.core.counting.late_owners import LateOwners
 from spancost.core.counting.nodes import Live, Node, SeenCall, Trace
 from spancost.core.counting.one_offs import OneOffs
 from spancost.core.counting.owners import Owners
@@ -66,6 +67,7 @@ class Counter:
         self.carried = self._owners.carried
         self._one_offs, self._provisional_one_offs = OneOffs(), OneOffs()
         self._results = Results()
+        self._late = None if unwrap else LateOwners(self._owners)
         self._agreed: Recent[int, Attributes] = Recent(OPEN_SPANS, TRACE_SECONDS)  # by trace
         self._unwrap: Callable[[Any], Attributes] = unwrap or dict
         self._tree = Tree(crosses_processes=unwrap is None)
@@ -177,6 +179,8 @@ class Counter:
         with self._lock:
             node = self._tree.ending(span.key, span.parent, span.local_root)
             node.own, node.live = self._owners.read(span.attributes), None
+            if booking and self._late:
+                self._late.ancestor_came(span, node, booking)
             entry = None if call is NO_CALL else self._settle(span, call, cost, node, booking)
             if span.local_root or (node.below and (entry is None or call.target.role == "wrapper")):
                 entry = self._with_totals(entry, span, node)
@@ -204,7 +208,9 @@ class Counter:
             return entry
         trace = self._tree.trace(span.key[0])
         trace.last_end = span.end
-        seen = SeenCall(span, call, cost, node)
+        seen, first, awaited = SeenCall(span, call, cost, node), None, None
+        if booking and self._late:
+            booking.awaits_ancestor = bool(awaited := self._owners.awaited_above(node))
         if shows_call and self._merges and (first := self._find_first(seen)):
             entry, added = self._count_copy(entry, seen, first, trace, booking)
         elif shows_call and cost.status != DUPLICATE:
@@ -215,7 +221,9 @@ class Counter:
         else:  # a fee, or a duplicate whose first span is elsewhere
             added = Totals(cost.amount.total, 1) if cost.amount else Totals()
             if booking and cost.amount:
-                booking.add(entry, is_call=False)
+                seen.record = booking.add(entry, is_call=False)
+        if self._late and awaited:
+            self._late.wait(first or seen, span, node, awaited)
         if booking and self._merges and Trait.IS_GATEWAY in call.target.traits:
             self._free_replays(seen, booking)
         trace.totals.add(added)

@@ -22,7 +22,7 @@ def differences(record: Record, previous: Record | None) -> Iterator[tuple[int, 
     """Each is added, or with -1, taken back."""
     if previous is None or record.revised_by is None:
         yield 1, record
-    elif is_event[previous.span.scope] or is_event[record.revised_by.scope]:
+    elif is_event[previous.span.scope] or is_event[record.revised_by.scope] or record.owner != previous.owner:
         yield from ((-1, previous), (1, record))
     elif record.cost.amount is None:
         return

@@ -20,6 +20,9 @@ class Node:
     # Most spans never get these, so each instance does not set them.
     own: Owner | None = None
     inherited_owner: Owner | None = None
+    inherited_up_to: "Node | None" = None  # the ancestor that was awaited when that was worked out
+    forgotten_calls = 0  # that waited for it
+    is_awaited = False  # it is known only as another span's parent
     fallback: Owner | None = None  # from baggage, or from another thread; what any span says outranks it
     below: "Subtree | None" = None
     seen: "SeenCall | None" = None

@@ -73,16 +73,28 @@ class Owners:
             own = self.read(live)
         return overlay(own or {}, node.given) if node.given else own
 
+    def awaited_above(self, node: Node) -> Node | None:
+        """The ancestor at which what is known of its trace ends, unless that is the root."""
+        for _ in range(_FRESH_LEVELS):
+            if node.parent is None:
+                return node if node.is_awaited else None
+            node = node.parent
+        self._inherited(node)
+        return node.inherited_up_to
+
     def _inherited(self, start: Node) -> Owner:
         unknown: list[Node] = []
         node: Node | None = start
-        while node is not None and node.inherited_owner is None:
-            node.inherited_owner = {}  # this also ends the walk if bad data makes a span its own ancestor
+        while node is not None and (node.inherited_owner is None or _has_come(node.inherited_up_to)):
+            # This also ends the walk if bad data makes a span its own ancestor.
+            node.inherited_owner, node.inherited_up_to = {}, None
             unknown.append(node)
             node = node.parent
         owner = (node and node.inherited_owner) or {}
+        awaited = node.inherited_up_to if node else unknown[-1] if unknown[-1].is_awaited else None
         for node in reversed(unknown):
             owner = node.inherited_owner = overlay(owner, own) if (own := self._of_node(node)) else owner
+            node.inherited_up_to = awaited
         return owner
 
     def _of_resource(self, resource: Attributes) -> Owner:
@@ -90,6 +102,10 @@ class Owners:
         owner = ({OWNER_KEYS["project"]: service} if service else {}) | (self.read(resource) or {})
         self._last_resource = (resource, owner)
         return owner
+
+
+def _has_come(awaited: Node | None) -> bool:
+    return awaited is not None and not awaited.is_awaited
 
 
 def _others_baggage(carried: Iterable[str]) -> list[tuple[str, str]]:

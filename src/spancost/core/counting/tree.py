@@ -41,10 +41,13 @@ class Tree:
         """The node of a span that is yet to be counted, joined to its parent's even if that was not seen to start."""
         if (node := self.find(key)) is None or node.ended:
             node = self.add(key, Node())
+        elif node.is_awaited:
+            node.is_awaited = False
         if parent is not None and (node.parent is None or node.parent.ended):
             above = self.find(parent) or node.parent
             if (above is None or above.inherited_owner is _FORGOTTEN) and (self._crosses_processes or not is_remote):
                 above = self.add(parent, Node())
+                above.is_awaited = True
             node.parent = above
         return node
 
@@ -76,7 +79,7 @@ class Tree:
             if node in needed:
                 kept[key] = node
             else:  # with its links left, a chain of descendants would keep every ancestor in memory
-                node.parent = node.up = node.below = node.seen = None
+                node.parent = node.up = node.below = node.seen = node.inherited_up_to = None
                 node.ended, node.inherited_owner = True, _FORGOTTEN
         self._old, self._young = kept | self._young, {}
 
