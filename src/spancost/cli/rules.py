@@ -51,10 +51,10 @@ def replay(
     settings = [budget._settings for budget in controls.budgets]
     if not (rules := checked(controls.rules, settings)):
         raise ConfigError(f"{budgets}: it has no rules")
-    watch, actions = replaying.watch_for(rules, settings), {each.rule.name: names_of(each) for each in rules}
+    (watch, carried), actions = replaying.watch_for(rules, settings), {each.rule.name: names_of(each) for each in rules}
     with progress_bar() as progress:
         engine, warnings, _ = load(
-            Sources(expand(sources), pipelines_for_rows(prices, None, (), None, None)), 0, progress
+            Sources(expand(sources), pipelines_for_rows(prices, None, carried, None, None)), 0, progress
         )
     events, counts = list[Event](), Counter(dict.fromkeys(actions, 0))
     with closing(engine):
@@ -114,13 +114,18 @@ def lift(
     project: Annotated[list[str] | None, typer.Option(metavar="NAME")] = None,
     agent: Annotated[list[str] | None, typer.Option(metavar="NAME")] = None,
     user: Annotated[list[str] | None, typer.Option(metavar="NAME")] = None,
+    attribute: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="As in tenant=acme.")] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Lift every restriction.")] = False,
 ) -> None:
-    """Lift the restrictions on a project, an agent or a user, in every process."""
+    """Lift the restrictions on a project, an agent, a user or a tenant, in every process."""
     given = {"project": project, "agent": agent, "user": user}
     named = {(scope, name) for scope, names in given.items() for name in names or ()}
+    for scope, equals, name in (pair.partition("=") for pair in attribute or ()):
+        if not equals:
+            raise ConfigError(f"--attribute: {scope!r} is not KEY=VALUE")
+        named.add((scope.strip(), name))
     if not (everyone or named):
-        raise ConfigError("say whose: --project, --agent, --user or --all")
+        raise ConfigError("say whose: --project, --agent, --user, --attribute or --all")
     with opened(ledger) as opened_ledger:
         from spancost.ledger import restrictions
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from spancost.core.types import PENDING_STAGES
+from spancost.core.types import OWNER_KEYS, PENDING_STAGES
 from spancost.ledger.connections import QUERY_SECONDS, patient
 from spancost.ledger.migrations import MIGRATIONS, OLD_FORMAT, Migration, fields_without, migrate, noted_in, pending
 from spancost.ledger.results import Stored
-from spancost.ledger.rows import Row, RowChange
+from spancost.ledger.rows import Row, RowChange, compact, storable
 from spancost.ledger.tables import ALERTS, CALLS
 from spancost.ledger.transactions import Transactions
 from spancost.ledger.transactions import Unavailable as Unavailable
@@ -23,6 +23,10 @@ from spancost.support.errors import ConfigError
 from spancost.support.logs import warn_once
 
 _STEP = 5000
+_OWNER_COLUMNS = {name: name for name in ("project", "agent", "session", "user", "trace_id")}
+_OWNER_COLUMNS |= {key: column for column, key in OWNER_KEYS.items()}
+# The first release stored NULs and halves of surrogate pairs, for which PostgreSQL refuses the whole JSON.
+_NOT_TEXT = r"(?<=\\)(u0000|ud[89ab]..(?!\\ud[c-f])|(?<!ud[89ab]..\\)ud[c-f]..)"
 SUM_SECONDS = 60  # for a budget's sum over its period
 
 
@@ -109,12 +113,26 @@ class Database(Transactions):
         cost, unknown = sa.func.coalesce(CALLS.c.cost_nanos, 0), "reserved_nanos" if is_strict else "estimate_nanos"
         return cost + CALLS.c[unknown] if unknown in self._fields else cost
 
+    def value_of(self, name: str) -> sa.ColumnElement[str]:
+        """A column that says whose a call is, or else the carried attribute of that name."""
+        if column := _OWNER_COLUMNS.get(name):
+            return CALLS.c[column]
+        text, name = CALLS.c.attributes, storable(name)
+        if not self.is_sqlite:
+            cleaned = sa.func.replace(text, "\\\\", "\\u005c").regexp_replace(_NOT_TEXT, "ufffd", "g")
+            valid = sa.case((sa.func.strpos(text, "\\u") > 0, cleaned), else_=text)
+            return sa.func.coalesce(sa.func.json_extract_path_text(sa.cast(valid, sa.JSON), name), "")
+        if compact(name) == f'"{name}"':
+            return sa.func.coalesce(sa.func.json_extract(text, f'$."{name}"'), "")
+        pairs = sa.func.json_each(text).table_valued("key", "value")  # a path cannot name a key that has escapes
+        return sa.func.coalesce(sa.select(pairs.c.value).where(pairs.c.key == name).scalar_subquery(), "")
+
     def spend(self, by: str | None, where: Sequence[Any], most: int, is_strict: bool) -> dict[str, int]:
-        """Nanodollars for each value of a column, for the biggest spenders."""
+        """Nanodollars for each value of a column or an attribute, for the biggest spenders."""
         total = sa.func.sum(counted := self.counted(is_strict))
-        query = sa.select(CALLS.c[by] if by else sa.literal(""), total).where(counted > 0, *where)
+        query = sa.select(self.value_of(by) if by else sa.literal(""), total).where(counted > 0, *where)
         if by:
-            query = query.group_by(CALLS.c[by]).order_by(total.desc()).limit(most)
+            query = query.group_by(sa.text("1")).order_by(total.desc()).limit(most)
         with self.transaction() as connection, patient(connection, SUM_SECONDS):
             return {key: int(nanos) for key, nanos in connection.execute(query) if nanos}
 

@@ -99,7 +99,7 @@ class RowChange(NamedTuple):
 class Restriction(NamedTuple):
     """A row of the ledger's table of them."""
 
-    scope: str  # project, agent or user
+    scope: str  # project, agent, user, or a carried attribute
     name: str
     kind: str  # suspend, downgrade or limit
     tiers: str  # for a limit, with commas between them

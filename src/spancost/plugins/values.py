@@ -16,6 +16,7 @@ class _Owned:
     trace_id: str = ""
     provider: str = ""
     model: str = ""
+    attributes: Mapping[str, str] = field(default_factory=dict, hash=False)  # the carried ones
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -33,7 +34,6 @@ class CallRecord(_Owned):
     failed: bool = False
     prompt: str = ""
     prompt_version: str = ""
-    attributes: Mapping[str, str] = field(default_factory=dict)  # the carried ones
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -82,3 +82,12 @@ def test_waiting_calls_have_a_bound_and_a_log_line(monkeypatch, caplog):
         send(pipeline, otlp_span(1, ROOT))
     assert budget.check(user="u-17").spent == pytest.approx(15 * CALL_USD)
     assert "named the owner of 20 calls too late" in caplog.text
+
+
+def test_a_rule_fires_again_only_if_the_new_owner_matters_to_it(write, caplog):
+    rule = "{{name: {}, when: call_cost, above: 0.001, cooldown: 0, do: log, only: {{{}}}}}"
+    rules = write("r.yaml", f"rules: [{rule.format('any', '')}, {rule.format('theirs', 'user: u-17')}]")
+    with closing(build_pipeline(None, budgets=rules)) as pipeline:
+        send(pipeline, otlp_span(2, chat(), parent=1))
+        send(pipeline, otlp_span(1, ROOT))
+    assert [caplog.text.count(f"{name}: A call") for name in ("any", "theirs")] == [1, 1]

@@ -15,7 +15,7 @@ from spancost.support.posting import post, slack_message
 class Alert:
     budget: str
     level: str  # warn, downgrade or block
-    key: str  # the project, agent, session, user or trace id; empty for an overall budget
+    key: str  # the project, agent, session, user, trace id or attribute's value; empty for an overall budget
     spent: float
     limit: float
     message: str

@@ -14,7 +14,8 @@ from spancost.controls.budgets.alerts import Alert
 from spancost.controls.budgets.choosing import Choice, Chooser
 from spancost.controls.budgets.decisions import BudgetExceeded, Decision, PlannedCall, estimated_nanos, presumed
 from spancost.controls.budgets.restrictions import Restrictions
-from spancost.controls.budgets.settings import BudgetSettings, Scope
+from spancost.controls.budgets.scopes import OWNERS
+from spancost.controls.budgets.settings import BudgetSettings
 from spancost.controls.budgets.tracker import Tracker
 from spancost.controls.budgets.verdicts import NO_SAY, Foreign, TierLimit, ask
 from spancost.core.attribution import given, owner_of
@@ -37,7 +38,6 @@ _BLIND = "it is blind to other processes, since the ledger cannot be reached"
 _UNESTIMATED = "The strict budget %r holds only for calls whose estimate is reserved: use guard(), with counts."
 _UNFED = "The budget %r counts nothing until it is in budgets=[...]."
 _ANSWER_SECONDS, _CATCHING_UP_SECONDS = 4, 0.25
-_OWNERS = ("project", "agent", "session", "user")
 
 
 class Budget:
@@ -55,7 +55,7 @@ class Budget:
         *,
         name: str | None = None,
         period: Period | Literal["all"] | None = None,
-        per: Scope | None = None,
+        per: str | None = None,
         only: Mapping[str, str] | None = None,
         warn_at: float | None = 0.8,
         downgrade_at: float | None = 0.9,
@@ -143,7 +143,7 @@ class Budget:
             warn_once("budget", self._tracker.name, _UNFED, self._tracker.name)
         tracker, chooser = self._tracker, Chooser(self._settings, self._prices.catalog, may_use)
         match = chooser.catalog.named(model, call.get("provider")) if model else None
-        named = owner_of({OWNER_KEYS[name]: call.get(name) for name in _OWNERS if name in call}) if call else {}
+        named = _named_in(call) if call else {}
         key, verdict = self._account_and_verdict(named, model, match, call, self._policies)
         if key is None and verdict is NO_SAY:
             return Decision(
@@ -214,7 +214,8 @@ class Budget:
         with tracker.lock:
             spent = tracker.accounts(now := tracker.clock()).spent(key or "")
         check = plugins.Check(
-            **{name: owner.get(OWNER_KEYS[name], "") for name in _OWNERS},
+            **{name: owner.get(OWNER_KEYS[name], "") for name in OWNERS},
+            attributes={key: value for key, value in owner.items() if key not in OWNER_KEYS.values()},
             trace_id=trace_id if trace_id.strip("0") else "",
             provider=match.provider if match else call.get("provider") or "",
             model=model or "",
@@ -238,3 +239,8 @@ class Budget:
             if named[key] != around.get(key):
                 tracker.strays[key] = around.get(key)
         return around | named, f"{context.trace_id:032x}"
+
+
+def _named_in(call: PlannedCall) -> Owner:
+    fields = {OWNER_KEYS[name]: call.get(name) for name in OWNERS if name in call}
+    return owner_of({**attributes, **fields} if (attributes := call.get("attributes")) else fields)

@@ -1,6 +1,6 @@
 """What a budget is asked, and what it answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Self, TypedDict
@@ -22,6 +22,7 @@ class Caller(TypedDict, total=False):
     session: str | None
     user: str | None
     trace_id: str | None
+    attributes: Mapping[str, str | int] | None  # carried ones, such as a tenant
 
 
 class PlannedCall(Caller, total=False):

@@ -1,4 +1,4 @@
-"""What rules have forbidden projects, agents and users. It is a policy that every budget asks."""
+"""What rules have forbidden projects, agents, users and tenants. It is a policy that every budget asks."""
 
 import threading
 import time
@@ -37,7 +37,8 @@ class Restrictions:
 
     def decide(self, check: Check) -> Verdict | None:
         now = time.time_ns()
-        keys = ((scope, storable(getattr(check, scope)), kind) for kind in _KINDS for scope in SCOPES)
+        whose = [*((scope, getattr(check, scope)) for scope in SCOPES), *check.attributes.items()]
+        keys = ((scope, storable(name), kind) for kind in _KINDS for scope, name in whose)
         found = [each for key in keys if (each := self.in_force.get(key)) and each.until_ns > now]
         if not found:
             return None

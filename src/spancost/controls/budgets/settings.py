@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from spancost.controls.budgets.scopes import OWNERS, SCOPED_KEYS, Scope, refuse_others
 from spancost.core.catalog.schema import Name, Strict, Text, Usd
 from spancost.core.types import NANOS_PER_USD, PriceTier
 from spancost.support import typed_values
 from spancost.support.display import usd
 from spancost.support.times import zone_of
 
-Scope = Literal["project", "agent", "session", "user", "trace"]
 _PERIODS = {"hourly": "hour", "daily": "day", "monthly": "month", "all": None}
 
 
@@ -56,10 +56,8 @@ class BudgetSettings(Strict):
     limit: Annotated[Usd, Field(le=1e12)]
     name: Text | None = None
     period: Annotated[Literal["hour", "day", "month"] | None, BeforeValidator(_period)] = None
-    per: Annotated[Scope | None, BeforeValidator(typed_values.word)] = None
-    only: Annotated[
-        dict[Literal["project", "agent", "session", "user"], Text], BeforeValidator(typed_values.lower_keys)
-    ] = Field({})
+    per: Scope | None = None
+    only: Annotated[dict[Scope, Text], SCOPED_KEYS] = Field({})
     warn_at: Share = 0.8
     downgrade_at: Share = 0.9
     block_at: Share = 1.0
@@ -92,11 +90,17 @@ class BudgetSettings(Strict):
 
     @property
     def account_field(self) -> str:
-        """The field of a row or a record that names its account. Empty for an overall budget."""
+        """The field or attribute of a record that names its account. Empty for an overall budget."""
         return "trace_id" if self.per == "trace" else self.per or ""
+
+    @property
+    def scopes(self) -> list[str]:
+        return [*filter(None, (self.per, *self.only))]
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
+        refuse_others(filter(None, [self.per]), (*OWNERS, "trace"), "per")
+        refuse_others(self.only, OWNERS, "only")
         for (level, share), (later, later_share) in pairwise(self.thresholds):
             if share > later_share:
                 raise ValueError(f"{level}_at ({share:g}) must not be above {later}_at ({later_share:g})")

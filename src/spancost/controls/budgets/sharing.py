@@ -67,7 +67,7 @@ class Sharing:
         return [
             CALLS.c.writer.not_in([each.ledger.writer for each in _readers[tracker]]),
             CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),
-            *(CALLS.c[field] == storable(value) for field, value in owners),
+            *(self.database.value_of(field) == storable(value) for field, value in owners),
         ]
 
     def _start_anew(self, trackers: Iterable[Tracker]) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spancost.controls.budgets.budget import Budget
 from spancost.controls.budgets.restrictions import Restrictions
+from spancost.controls.budgets.scopes import check_carried
 from spancost.controls.budgets.settings import BudgetFile
 from spancost.core.pipeline import Pipeline
 from spancost.core.types import Change
@@ -32,7 +33,9 @@ class BudgetSink:
         self, budgets: list[Budget], pipeline: Pipeline, ledger: "Ledger | None", metrics: "Metrics | None"
     ) -> None:
         self.budgets, self._trackers = budgets, [budget._tracker for budget in budgets]
-        self.sharing = None
+        self.sharing, self.carried = None, pipeline.counter.carried
+        for budget in budgets:
+            check_carried(budget._settings.scopes, self.carried, f"the budget {budget._tracker.name!r}")
         self._leases: list[Leases] = []
         if ledger and (budgets or ledger.has_transactions):  # rules alone can do without
             from spancost.controls.budgets.sharing import Sharing

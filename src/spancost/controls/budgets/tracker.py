@@ -10,10 +10,11 @@ from functools import partial
 
 from spancost.controls.budgets.accounts import Accounts, Reservations
 from spancost.controls.budgets.alerts import Alert, Courier
+from spancost.controls.budgets.scopes import is_attribute, owner_key
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.core.counting.once import Once
 from spancost.core.pricing.presuming import beyond_cost
-from spancost.core.types import NANOS_PER_USD, OWNER_KEYS, Owner, Record
+from spancost.core.types import NANOS_PER_USD, Owner, Record
 from spancost.support import forks
 from spancost.support.display import usd
 from spancost.support.logs import warn_once
@@ -23,7 +24,7 @@ BLIND_SECONDS = 5
 _LATE_SECONDS = 60
 _STRAY = (
     "Checks of the budget %r name the %s, but a call arrived without that %s, so it was booked to another account."
-    " Make the call inside `with budget.guard(...)`, a decision's `with` block, or `attribute_to(%s=...)`."
+    " Make the call inside `with budget.guard(...)`, a decision's `with` block, or `attribute_to(%s)`."
 )
 
 
@@ -38,8 +39,8 @@ class Tracker:
         self.reservations = Reservations()
         self.lock = threading.RLock()
         self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
-        self._only = [(OWNER_KEYS[field], value) for field, value in settings.only.items()]
-        self.fields = frozenset(OWNER_KEYS[field] for field in (settings.per, *settings.only) if field in OWNER_KEYS)
+        self._only = [(owner_key(field), value) for field, value in settings.only.items()]
+        self.fields = frozenset(owner_key(field) for field in settings.scopes if field != "trace")
         # For each field that a check named: the value that its call gets if it is made outside the decision's block.
         self.strays: dict[str, str | None] = {}
         self._zone = zone_of(settings.timezone)
@@ -66,7 +67,7 @@ class Tracker:
         if self._only and any(owner.get(key) != value for key, value in self._only):
             return None
         per = self.settings.per
-        return "" if per is None else trace_id if per == "trace" else owner.get(OWNER_KEYS[per], "")
+        return "" if per is None else trace_id if per == "trace" else owner.get(owner_key(per), "")
 
     def count(self, signed: Iterable[tuple[Record, int]], teller: object, passes_on: bool = False) -> Counter[str]:
         """All in one step, so that a record that replaces another is never missing, or there twice."""
@@ -86,7 +87,9 @@ class Tracker:
     def warn_if_stray(self, owner: Owner) -> None:
         for field, stray in list(self.strays.items()):
             if owner.get(field) in (None, stray):
-                warn_once("stray", self.name, _STRAY, self.name, *[field.removeprefix("spancost.")] * 3)
+                name = field.removeprefix("spancost.")
+                keyword = f"attributes={{{name!r}: ...}}" if is_attribute(field) else f"{name}=..."
+                warn_once("stray", self.name, _STRAY, self.name, name, name, keyword)
 
     def alert_where_due(self, accounts: Accounts, keys: Iterable[str], change: Callable[[], None]) -> None:
         """Make a change to the accounts, and alert for the highest threshold that each of the keys newly reaches."""

@@ -7,9 +7,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from spancost.controls.budgets.scopes import value_in
 from spancost.controls.budgets.settings import BudgetSettings, Tier
 from spancost.controls.rules.notifiers import NOTIFIERS, Own
-from spancost.controls.rules.schema import LISTED, RuleInFile, Scope, Seconds
+from spancost.controls.rules.schema import LISTED, Account, RuleInFile, Seconds
 from spancost.ledger.rows import NEVER, Restriction, storable
 from spancost.plugins import Action, Event
 from spancost.plugins.loading import ACTIONS, VARIABLE, load, named
@@ -20,12 +21,12 @@ from spancost.support.outbox import Undelivered
 
 class Suspend(Own):
     kind: ClassVar[str] = "suspend"
-    scope: Scope
+    scope: Account
     seconds: Annotated[Seconds, Field(gt=0)] | None = Field(None, alias="for")
     _impose: Callable[[Restriction], None]
 
     def run(self, event: Event) -> None:
-        if not (name := getattr(event, self.scope)):
+        if not (name := value_in(event, self.scope)):
             raise Undelivered(f"the call has no {self.scope}")
         until = NEVER if self.seconds is None else time.time_ns() + round(self.seconds * 10**9)
         tiers = ",".join(getattr(self, "tiers", ()))
@@ -65,7 +66,9 @@ def actions_of(
                     f"{place}: {name}: {key} is a secret, so write a variable's name, as in ${{MY_SECRET}}"
                 )
         action = load(ACTIONS, given, place, own)
-        if isinstance(action, Suspend) and action.scope not in placed.rule.knows(budgets):
+        if isinstance(action, Suspend) and not (
+            placed.rule.is_about_calls or action.scope in placed.rule.knows(budgets)
+        ):
             raise ConfigError(f"{place}: {name}: the event is not about one {action.scope}. Use per: {action.scope}.")
         yield name, action
 

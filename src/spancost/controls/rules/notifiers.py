@@ -62,7 +62,7 @@ class PagerDuty(Own):
     url: Url = "https://events.pagerduty.com/v2/enqueue"
 
     def run(self, event: Event) -> None:
-        about = (event.rule, event.budget, event.project, event.agent, event.user)
+        about = (event.rule, event.budget, event.project, event.agent, event.user, *_attributes_of(event))
         payload = {"summary": _text(event)[:1024], "source": "spancost", "severity": self.severity, "class": event.kind}
         payload |= {"timestamp": (details := _details(event))["time"]}
         document = {"routing_key": self.routing_key, "event_action": "trigger"}
@@ -127,6 +127,11 @@ def _machine_name() -> str:
     """Strict servers refuse `localhost`, which is what a reverse look-up often gives."""
     name = socket.getfqdn()
     return socket.gethostname() if name.startswith("localhost") else name
+
+
+def _attributes_of(event: Event) -> list[tuple[str, str]]:
+    """A call can carry one of its own, such as a request's id, which must not make each event a new incident."""
+    return sorted(event.attributes.items()) if event.kind in ("threshold", "spike") else []
 
 
 def _text(event: Event) -> str:

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import count
 
 from spancost.controls.budgets.alerts import Alert
+from spancost.controls.budgets.scopes import check_carried
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.controls.budgets.sink import BudgetSink
 from spancost.controls.rules.actions import Suspend, actions_of
@@ -46,6 +47,8 @@ class _Reactions:
         made = {placed.rule.name: list(actions_of(placed, settings)) for placed in rules}
         restricting = {name: [each for _, each in made[name] if isinstance(each, Suspend)] for name in made}
         for rule, place in rules:
+            named = (rule.per, *rule.only, *(action.scope for action in restricting[rule.name]))
+            check_carried(filter(None, named), budgets.carried, place)
             for action in restricting[rule.name]:
                 if not (self._sharing or settings):
                     raise ConfigError(f"{place}: {action.kind}: {_UNASKED}")

@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from spancost.controls.budgets.restrictions import SCOPES
+from spancost.controls.budgets.scopes import OWNERS, SCOPED_KEYS, Scope, is_attribute, refuse_others
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.core.catalog.schema import Strict, Text, Usd
 from spancost.support import config_files, typed_values
@@ -21,7 +23,7 @@ _KEYS = {
     "unpriced_model": ((), ()),
     "spike": ((), ("above", "per", "factor")),
 }
-_OF_CALLS = frozenset(("project", "agent", "session", "user", "provider", "model"))
+_OF_CALLS = (*OWNERS, "provider", "model")
 
 
 def _seconds(value: object) -> float:
@@ -36,10 +38,15 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _account(scope: str) -> str:
+    if not (is_attribute(scope) or scope in SCOPES):
+        raise ValueError(f"should be {', '.join(SCOPES)} or a carried attribute")
+    return scope
+
+
 _WORD, LISTED = BeforeValidator(typed_values.word), BeforeValidator(_listed)
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(le=10 * 365 * 86_400)]
-Scope = Annotated[Literal["project", "agent", "user"], _WORD]
-_Condition = Literal["project", "agent", "session", "user", "provider", "model"]
+Account = Annotated[Scope, AfterValidator(_account)]
 
 
 class Rule(Strict):
@@ -48,31 +55,33 @@ class Rule(Strict):
     above: Usd | None = None
     budget: Text | None = None
     level: Annotated[Literal["warn", "downgrade", "block"], _WORD] | None = None
-    per: Scope | None = None
+    per: Account | None = None
     factor: Annotated[Usd, Field(gt=1)] | None = None
-    only: Annotated[dict[_Condition, Annotated[list[Text], LISTED]], BeforeValidator(typed_values.lower_keys)] = Field(
-        {}
-    )
+    only: Annotated[dict[Scope, Annotated[list[Text], LISTED]], SCOPED_KEYS] = Field({})
     cooldown: Seconds = 3600
     do: Annotated[list[Any], LISTED] = Field(min_length=1, max_length=20)
 
     @model_validator(mode="after")
     def _fits_its_event(self) -> Self:
+        refuse_others(self.only, _OF_CALLS, "only")
         needed, allowed = _KEYS[self.when]
         for key in ("above", "budget", "level", "per", "factor"):
             if (is_given := getattr(self, key) is not None) != (key in needed) and key not in allowed:
                 raise ValueError(f"{key}: {self.when} {'takes no such key' if is_given else 'needs it'}")
         return self
 
+    @property
+    def is_about_calls(self) -> bool:
+        """So its events have all that a call has."""
+        return self.when not in ("threshold", "spike")
+
     def knows(self, budgets: Sequence[BudgetSettings]) -> frozenset[str]:
-        """Whose spend each of its events is sure to be about."""
+        """Whose spend each of its events is sure to be about, if it is not about calls."""
         if self.when == "threshold":
-            scopes = [
-                frozenset(filter(None, (each.per, *each.only))) for each in budgets if self.budget in (None, each.title)
-            ]
+            scopes = [frozenset(each.scopes) for each in budgets if self.budget in (None, each.title)]
             return frozenset.intersection(*scopes) if scopes else frozenset()
         single = (key for key, values in self.only.items() if len(values) == 1)
-        return frozenset(filter(None, (self.per, *single))) if self.when == "spike" else _OF_CALLS
+        return frozenset(filter(None, (self.per, *single)))
 
 
 class RuleInFile(NamedTuple):
