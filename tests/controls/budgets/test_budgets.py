@@ -250,9 +250,10 @@ def test_background_work_is_not_traced():
 
 
 def test_budgets_in_a_file(write, monkeypatch, caplog):
-    assert [each._tracker.thresholds.keys() for each in read_controls(str(ROOT / "examples/budgets.yaml")).budgets][
-        2
-    ] == {"block"}
+    assert [
+        each._tracker.limits.default.thresholds.keys()
+        for each in read_controls(str(ROOT / "examples/budgets.yaml")).budgets
+    ][2] == {"block"}
     monkeypatch.setenv("SPANCOST_BUDGETS", write("b.yaml", "budgets: [{limit: $0.004, period: Daily, warn_at: 50%}]"))
     (app := App()).call_now()
     app.provider.shutdown()

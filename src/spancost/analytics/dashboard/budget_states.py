@@ -7,6 +7,7 @@ from spancost.analytics.report.cells import Money, Name
 from spancost.analytics.report.engines.engine import Engine
 from spancost.analytics.report.query import Query
 from spancost.analytics.report.selection import Selection
+from spancost.controls.budgets.limits import Limits
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.core.types import NANOS_PER_USD
 from spancost.support.display import Table
@@ -18,14 +19,12 @@ _ACCOUNTS = 3
 def budget_states(engine: Engine, budgets: Sequence[BudgetSettings]) -> Table:
     rows, bars = [], []
     for budget in budgets:
+        limits = Limits(budget)
         for account, nanos in _biggest_accounts(engine, budget):
-            limit = budget.limit_nanos
-            reached = [level for level, least in budget.threshold_nanos.items() if nanos >= least]
+            limit = limits.of(account)
             whose = Name(budget.per, account) if budget.per and nanos else ""
-            rows.append(
-                (budget.title, whose, ("allow", *reached)[-1], Money(nanos / NANOS_PER_USD), Money(budget.limit))
-            )
-            bars.append(min(nanos / limit, 1) if limit else 1)
+            rows.append((budget.title, whose, limit.level_at(nanos), Money(nanos / NANOS_PER_USD), Money(limit.usd)))
+            bars.append(min(nanos / limit.nanos, 1) if limit.nanos else 1)
     note = f"For each budget's current period, whatever the filters. Up to {_ACCOUNTS} of its accounts are shown."
     return Table("Budgets", ("Budget", "Account", "State", "Spent", "Limit"), rows, note if rows else "", 3, bars)
 

@@ -4,10 +4,12 @@ import hashlib
 import math
 from itertools import islice
 
+from spancost.controls.budgets.limits import Limits
 from spancost.support.bounded import Recent
 from spancost.support.logs import warn_once
 
 MAX_ACCOUNTS = 50_000
+MAX_TENANTS = 250_000  # for a budget per attribute
 _FILTER_BITS = 1 << 25
 _PROBES = 8
 
@@ -15,12 +17,13 @@ _PROBES = 8
 class Accounts:
     """An account for each project, user or the like. An overall budget has one, under the empty key."""
 
-    def __init__(self, name: str, limit: int, start: float, end: float) -> None:
+    def __init__(self, name: str, limits: Limits, has_tenants: bool, start: float, end: float) -> None:
         self.start, self.end = start, end
-        self._name, self._limit = name, limit
+        self._name, self.limits, self._has_tenants = name, limits, has_tenants
+        self._limit = limits.default.blocks_at  # what a forgotten account has spent at least
         self.own: dict[str, int] = {}  # the most recently used last
         self.alerted: dict[str, int] = {}
-        self.refused: Recent[str, bool] = Recent(MAX_ACCOUNTS, math.inf)  # their `block` alert went out early
+        self.refused: Recent[str, bool] = Recent(self.most, math.inf)  # their `block` alert went out early
         # Other processes' spend, from the ledger: what is final, and what is read anew each time.
         self.settled: dict[str, int] = {}
         self.recent: dict[str, int] = {}
@@ -29,6 +32,10 @@ class Accounts:
         self.unread: dict[str, int] = {}
         self.settled_until: int | None = None  # by the time of writing; None until the ledger has been read
         self._exhausted: bytearray | None = None
+
+    @property
+    def most(self) -> int:
+        return MAX_TENANTS if self._has_tenants else MAX_ACCOUNTS
 
     def spent(self, key: str) -> int:
         nanos = self.own.get(key, 0) + self.settled.get(key, 0) + self.recent.get(key, 0)
@@ -42,29 +49,31 @@ class Accounts:
     def add(self, more: dict[str, int]) -> None:
         for key, nanos in more.items():  # what is taken out can be from the period before
             self.own[key] = max(self.own.pop(key, 0) + nanos, 0)
-        if len(self.own) > MAX_ACCOUNTS:
+        if len(self.own) > self.most + len(self.limits.own):
             self.own = self._pruned(self.own)
 
     def pass_on(self, more: dict[str, int]) -> None:
         for key, nanos in more.items():
             self.unsent[key] = self.unsent.pop(key, 0) + nanos
-        if len(self.unsent) > MAX_ACCOUNTS:
+        if len(self.unsent) > self.most + len(self.limits.own):
             self.unsent = self._pruned(self.unsent)
 
     def settle(self, more: dict[str, int]) -> None:
         for key, nanos in more.items():
             self.settled[key] = self.settled.pop(key, 0) + nanos
-        if len(self.settled) > MAX_ACCOUNTS:
+        if len(self.settled) > self.most + len(self.limits.own):
             self.settled = self._pruned(self.settled)
 
     def _pruned(self, table: dict[str, int]) -> dict[str, int]:
-        """Half of the table: the latest and the biggest spenders. Exhausted accounts live on in a Bloom filter.
+        """Half of the table: the latest and the biggest spenders, and all that have a limit of their own.
 
-        Such a filter never loses a key. With a million in it, it takes one other key in 200,000 for exhausted.
+        Exhausted accounts live on in a Bloom filter, which never loses a key. With a million in it, it takes one other
+        key in 200,000 for exhausted.
         """
-        kept = {*islice(reversed(table), MAX_ACCOUNTS // 4)}
+        self._limit = self._limit if self._exhausted else self.limits.default.blocks_at
+        kept = {*islice(reversed(table), self.most // 4), *(self.limits.own.keys() & table.keys())}
         older = sorted(table.keys() - kept, key=table.__getitem__, reverse=True)
-        room = MAX_ACCOUNTS // 4
+        room = self.most // 4
         for key in older:
             if self.own.get(key, 0) + self.settled.get(key, 0) + self.recent.get(key, 0) >= self._limit:
                 bits = self._exhausted = self._exhausted or bytearray(_FILTER_BITS // 8)
@@ -80,7 +89,7 @@ class Accounts:
                     "The budget %r has more than %d accounts. It forgets those that are idle and spent least,"
                     " from %.1f%% of the limit down. An account that reached the limit is never forgotten.",
                     self._name,
-                    MAX_ACCOUNTS,
+                    self.most,
                     100 * table[key] / self._limit,
                 )
         self.alerted = {key: level for key, level in self.alerted.items() if key in kept or key not in table}

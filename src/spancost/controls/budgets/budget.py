@@ -13,9 +13,10 @@ from spancost import plugins
 from spancost.controls.budgets.alerts import Alert
 from spancost.controls.budgets.choosing import Choice, Chooser
 from spancost.controls.budgets.decisions import BudgetExceeded, Decision, PlannedCall, estimated_nanos, presumed
+from spancost.controls.budgets.limits import checked_limit
 from spancost.controls.budgets.restrictions import Restrictions
 from spancost.controls.budgets.scopes import OWNERS
-from spancost.controls.budgets.settings import BudgetSettings
+from spancost.controls.budgets.settings import MAX_LIMITS, BudgetSettings
 from spancost.controls.budgets.tracker import Tracker
 from spancost.controls.budgets.verdicts import NO_SAY, Foreign, TierLimit, ask
 from spancost.core.attribution import given, owner_of
@@ -53,6 +54,7 @@ class Budget:
         self,
         limit: float,
         *,
+        limits: Mapping[str, float] | Mapping[int, float] | None = None,
         name: str | None = None,
         period: Period | Literal["all"] | None = None,
         per: str | None = None,
@@ -76,7 +78,7 @@ class Budget:
         settings: dict[str, object]
         settings = {"limit": limit, "name": name, "period": period, "per": per, "only": only, "downgrades": downgrades}
         settings |= {"tiers": tiers, "unknown_models": unknown_models, "timezone": timezone, "webhook": webhook}
-        settings |= {"strict": strict, "enforce": enforce, "policies": policies}
+        settings |= {"strict": strict, "enforce": enforce, "policies": policies, "limits": limits}
         origin = f"Budget({name!r})" if name else "Budget"
         self._settings = config_files.validate(
             settings | {k: "off" if v is None else v for k, v in shares.items()}, BudgetSettings, origin
@@ -88,6 +90,7 @@ class Budget:
         self._pipeline: Pipeline | None = None
         self._leases: Leases | None = None
         self._restrictions: Restrictions | None = None
+        self._save_limits: Callable[[float], None] | None = None
         self._readers: list[workers.Worker] = []  # of the ledger
         listed = enumerate(self._settings.policies)
         self._policies: list[plugins.Policy] = [
@@ -121,6 +124,26 @@ class Budget:
         if decision.action == "block":
             raise BudgetExceeded(decision)
         return decision
+
+    def set_limit(self, key: str | int, usd: float | None) -> None:
+        """Give one account a limit from now on. None takes it back. With a ledger, every process gets it.
+
+        An overall budget's account is "". This waits up to four seconds for the ledger, and then stores it later.
+        """
+        account, nanos = checked_limit(self._settings, key, usd)
+        tracker = self._tracker
+        with tracker.lock:
+            if (
+                nanos is not None
+                and account not in tracker.limits.changed
+                and len(tracker.limits.changed) >= MAX_LIMITS
+            ):
+                raise ValueError(f"a budget keeps at most {MAX_LIMITS:,} limits")
+            tracker.unsaved_limits[account] = nanos
+            tracker.change_limits({account: nanos})
+        workers.resume()
+        if self._save_limits:
+            self._save_limits(_ANSWER_SECONDS)
 
     def _allowed_tiers(self) -> Collection[str] | None:
         """For the current caller. Plug-ins are not asked, since this is no call."""
@@ -156,7 +179,8 @@ class Budget:
         with tracker.lock:
             spent = tracker.accounts(now := tracker.clock()).spent(key)
             used = spent + tracker.reservations.total(key, now)
-        level = next((level for level in reversed(tracker.thresholds) if used >= tracker.thresholds[level]), "allow")
+            limit = tracker.limits.of(key)
+        level = limit.level_at(used)
         choice, release, refusal = chooser.choose(level, model, match, verdict), None, ""
         if choice.action != "block":
             for option in chooser.or_cheaper(choice, verdict):
@@ -169,12 +193,10 @@ class Budget:
             tracker.alert_of_refusal(key)
         is_blind, reason = tracker.is_blind or bool(self._leases and self._leases.is_failing), ""
         if choice.action != "allow" or is_blind:
-            amounts = (
-                f"{usd(used / NANOS_PER_USD)} of {usd(self._settings.limit)} is spent{' or reserved' * (used > spent)}"
-            )
+            amounts = f"{usd(used / NANOS_PER_USD)} of {usd(limit.usd)} is spent{' or reserved' * (used > spent)}"
             reasons = (f"budget {tracker.name!r}: {amounts}", verdict.reason, choice.reason, _BLIND * is_blind)
             reason = ", and ".join(filter(None, reasons))
-        amounts_usd = spent / NANOS_PER_USD, self._settings.limit
+        amounts_usd = spent / NANOS_PER_USD, limit.usd
         decision = Decision(choice.action, choice.model, reason, *amounts_usd, release, named, is_blind=is_blind)
         decision._presume = partial(presumed, call, choice.match, now) if release else None
         return decision
@@ -187,7 +209,7 @@ class Budget:
         while True:
             with tracker.lock:
                 used = tracker.accounts(now := tracker.clock()).spent(key) + tracker.reservations.total(key, now)
-                if used + nanos > tracker.thresholds.get("block", math.inf):
+                if used + nanos > tracker.limits.of(key).thresholds.get("block", math.inf):
                     return f"the call's estimate of {usd(nanos / NANOS_PER_USD)} does not fit", None
                 if reserve and nanos and tracker.reservations.is_full:
                     return "too many reservations are open", None
@@ -223,7 +245,7 @@ class Budget:
             budget=tracker.name,
             estimate=estimated_nanos(call, match, now) / NANOS_PER_USD,
             spent=spent / NANOS_PER_USD,
-            limit=settings.limit,
+            limit=tracker.limits.of(key or "").usd,
         )
         return key, ask(policies, check)
 

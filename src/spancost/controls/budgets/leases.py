@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from spancost.controls.budgets.accounts import MAX_ACCOUNTS, Accounts, Reservations
+from spancost.controls.budgets.accounts import Accounts, Reservations
 from spancost.controls.budgets.sharing import Sharing, unsettled
 from spancost.controls.budgets.tracker import Tracker
 from spancost.ledger.database import Unavailable
@@ -32,6 +32,7 @@ _FAILING = "The strict budget %r blocks once its lease is used, until the ledger
 @dataclass(slots=True)
 class _Lease:
     accounts: Accounts
+    limit: int = 0  # its account's, when it was last renewed
     ceiling: int = 0  # for this process's spend and reservations together
     renewed_at: float = -math.inf
     asked: int = 0  # lately; it halves each second
@@ -49,7 +50,6 @@ def _is_busy(lease: _Lease) -> bool:
 class Leases:
     def __init__(self, tracker: Tracker, sharing: Sharing) -> None:
         self._tracker, self._sharing = tracker, sharing
-        self._limit = tracker.thresholds["block"]
         self.after_fork()
         forks.watch(self)
         self._worker = Worker("renewing a budget's leases", self._tend, 1)
@@ -89,7 +89,8 @@ class Leases:
             with self._tracker.lock:
                 if self._has_room(key, nanos):
                     return True
-            if self.is_failing or (key not in self._held and len(self._held) >= MAX_ACCOUNTS):
+                most = self._tracker.accounts(self._tracker.clock()).most
+            if self.is_failing or (key not in self._held and len(self._held) >= most):
                 return False
             return self._renew(key, max(nanos, 1))
 
@@ -105,8 +106,11 @@ class Leases:
         now, lease = self._tracker.clock(), self._held.get(key)
         if lease is None or lease.accounts is not self._tracker.accounts(now):
             return False
-        is_valid = time.monotonic() - lease.renewed_at < 0.8 * SECONDS
+        is_valid = time.monotonic() - lease.renewed_at < 0.8 * SECONDS and lease.limit == self._limit_of(key)
         return is_valid and sum(self._used(key, lease)) + max(nanos, 1) <= lease.ceiling
+
+    def _limit_of(self, key: str) -> int:
+        return self._tracker.limits.of(key).blocks_at
 
     def _used(self, key: str, lease: _Lease) -> tuple[int, int]:
         """What this process has spent, and has reserved."""
@@ -116,7 +120,7 @@ class Leases:
 
     def _slice(self, lease: _Lease, free: int) -> int:
         """For the next few seconds' calls. It shrinks near the limit, so that little is left unused."""
-        return max(min(4 * lease.asked, self._limit // _SLICES, free // (4 * lease.holders + 4)), 0) * _is_busy(lease)
+        return max(min(4 * lease.asked, lease.limit // _SLICES, free // (4 * lease.holders + 4)), 0) * _is_busy(lease)
 
     def _tend(self) -> None:
         """Resize in the background, so that a check seldom has to."""
@@ -125,7 +129,7 @@ class Leases:
         for key, lease in list(self._held.items()):
             with self._tracker.lock:
                 own, reserved = self._used(key, lease)
-                wanted = self._slice(lease, self._limit - lease.accounts.spent(key) - reserved)
+                wanted = self._slice(lease, self._limit_of(key) - lease.accounts.spent(key) - reserved)
                 is_right = wanted // 2 <= lease.ceiling - own - reserved <= 2 * wanted and (wanted or reserved)
                 is_fresh = time.monotonic() - lease.renewed_at < SECONDS / 2 and lease.is_forfeit == _is_busy(lease)
             with self._renewing:
@@ -140,13 +144,15 @@ class Leases:
             if (lease := self._held.get(key)) is None or lease.accounts is not accounts:
                 lease = self._held[key] = _Lease(accounts, own=accounts.own.get(key, 0))
             own, reserved = self._used(key, lease)
+            if lease.limit != (limit := self._limit_of(key)):
+                lease.limit, lease.ceiling = limit, min(lease.ceiling, own + reserved)
             # Other threads go on using the lease, so it is cut here before it is cut in the ledger.
             if not self.is_failing:
-                spare = self._slice(lease, self._limit - accounts.spent(key) - reserved)
+                spare = self._slice(lease, limit - accounts.spent(key) - reserved)
                 lease.ceiling = min(lease.ceiling, own + reserved + spare)
             floor = max(lease.ceiling - own, reserved)
             settled = accounts.settled.get(key, 0) * (accounts.settled_until is not None)
-            unspent = self._limit - (own - lease.passed_on) - settled
+            unspent = limit - (own - lease.passed_on) - settled
             rows = sharing.rows_of(tracker, accounts, key), unsettled(accounts) | sharing.database.is_pending
         account = Account(
             storable(tracker.name), storable(key), int(accounts.start * 1e9), sharing.ledger.writer, *rows

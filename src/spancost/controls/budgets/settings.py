@@ -1,18 +1,23 @@
 """A budget's settings, whether they come from Python or from a file."""
 
 import re
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
+from uuid import UUID
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from spancost.controls.budgets.scopes import OWNERS, SCOPED_KEYS, Scope, refuse_others
 from spancost.core.catalog.schema import Name, Strict, Text, Usd
-from spancost.core.types import NANOS_PER_USD, PriceTier
+from spancost.core.types import PriceTier
 from spancost.support import typed_values
 from spancost.support.display import usd
+from spancost.support.span_values import as_text
 from spancost.support.times import zone_of
 
+MAX_LIMITS = 1_000_000
+MAX_OWN_USD = 10**9  # so that an account's limit fits 64 bits
 _PERIODS = {"hourly": "hour", "daily": "day", "monthly": "month", "all": None}
 
 
@@ -36,6 +41,22 @@ def _share(value: object) -> object:
     return share
 
 
+def _by_account(data: object) -> object:
+    if not isinstance(data, Mapping):
+        return data
+    limits = {account_key(key): usd for key, usd in data.items() if usd is not None}
+    if len(limits) < sum(usd is not None for usd in data.values()):
+        raise ValueError("an account is given twice")
+    return limits
+
+
+def account_key(name: object) -> str:
+    """As a call's owner is read."""
+    if isinstance(name, bool) or not isinstance(name, str | int | UUID):
+        raise ValueError(f"{name!r} is not an account's name")
+    return as_text(str(name))
+
+
 def _zone(name: str) -> str:
     zone_of(name)
     return name
@@ -54,6 +75,9 @@ Share = Annotated[Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, Bef
 
 class BudgetSettings(Strict):
     limit: Annotated[Usd, Field(le=1e12)]
+    limits: Annotated[dict[str, Annotated[Usd, Field(le=MAX_OWN_USD)]], BeforeValidator(_by_account)] = Field(
+        {}, max_length=MAX_LIMITS, repr=False
+    )
     name: Text | None = None
     period: Annotated[Literal["hour", "day", "month"] | None, BeforeValidator(_period)] = None
     per: Scope | None = None
@@ -72,21 +96,22 @@ class BudgetSettings(Strict):
 
     @property
     def title(self) -> str:
-        parts = (usd(self.limit), *(f"per {each}" for each in (self.per, self.period) if each))
-        return self.name or " ".join((*parts, *(f"for {value}" for value in self.only.values())))
+        return self.name or f"{usd(self.limit)} {self._coverage}".strip()
+
+    @property
+    def identity(self) -> str:
+        """Its accounts' limits are stored under this, so that they outlast a change of the default."""
+        return self.name or self._coverage or "overall"
+
+    @property
+    def _coverage(self) -> str:
+        parts = (f"per {each}" for each in (self.per, self.period) if each)
+        return " ".join((*parts, *(f"for {value}" for value in self.only.values())))
 
     @property
     def thresholds(self) -> list[tuple[str, float]]:
         named = {"warn": self.warn_at, "downgrade": self.downgrade_at, "block": self.block_at}
         return [(level, share) for level, share in named.items() if share is not None]
-
-    @property
-    def limit_nanos(self) -> int:
-        return round(self.limit * NANOS_PER_USD)
-
-    @property
-    def threshold_nanos(self) -> dict[str, int]:
-        return {level: round(share * self.limit_nanos) for level, share in self.thresholds}
 
     @property
     def account_field(self) -> str:
@@ -101,6 +126,8 @@ class BudgetSettings(Strict):
     def _is_in_order(self) -> Self:
         refuse_others(filter(None, [self.per]), (*OWNERS, "trace"), "per")
         refuse_others(self.only, OWNERS, "only")
+        if self.limits and not self.per:
+            raise ValueError("limits: it needs `per`, which says what the accounts are")
         for (level, share), (later, later_share) in pairwise(self.thresholds):
             if share > later_share:
                 raise ValueError(f"{level}_at ({share:g}) must not be above {later}_at ({later_share:g})")

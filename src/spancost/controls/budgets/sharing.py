@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from spancost.controls.budgets.accounts import MAX_ACCOUNTS, Accounts
+from spancost.controls.budgets.accounts import Accounts
 from spancost.controls.budgets.tracker import Tracker
 from spancost.ledger.alerts import LedgerClaims, undelivered
 from spancost.ledger.database import Unavailable
@@ -108,9 +108,9 @@ class Sharing:
         # So is that of a pending job, which any process can end.
         spend = partial(self.database.spend, by, is_strict=tracker.settings.strict)
         settled = spend(
-            [*where, unsettled(accounts), CALLS.c.written_ns < edge, ~self.database.is_pending], 4 * MAX_ACCOUNTS
+            [*where, unsettled(accounts), CALLS.c.written_ns < edge, ~self.database.is_pending], 4 * accounts.most
         )
-        recent = spend([*where, (CALLS.c.written_ns >= edge) | self.database.is_pending], MAX_ACCOUNTS)
+        recent = spend([*where, (CALLS.c.written_ns >= edge) | self.database.is_pending], accounts.most)
         changed = [*settled, *(key for key, nanos in recent.items() if accounts.recent.get(key) != nanos)]
 
         def take_over() -> None:

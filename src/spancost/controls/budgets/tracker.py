@@ -5,11 +5,12 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from spancost.controls.budgets.accounts import Accounts, Reservations
 from spancost.controls.budgets.alerts import Alert, Courier
+from spancost.controls.budgets.limits import AccountLimit, Limits
 from spancost.controls.budgets.scopes import is_attribute, owner_key
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.core.counting.once import Once
@@ -34,7 +35,8 @@ class Tracker:
     ) -> None:
         self.settings, self.clock = settings, clock
         self.name = settings.title
-        self.limit, self.thresholds = settings.limit_nanos, settings.threshold_nanos
+        self.limits = Limits(settings)
+        self.unsaved_limits: dict[str, int | None] = {}  # those that no ledger has yet
         self.courier = Courier(self.name, on_alert, settings.webhook)
         self.reservations = Reservations()
         self.lock = threading.RLock()
@@ -44,7 +46,7 @@ class Tracker:
         # For each field that a check named: the value that its call gets if it is made outside the decision's block.
         self.strays: dict[str, str | None] = {}
         self._zone = zone_of(settings.timezone)
-        self._accounts = Accounts(self.name, self.limit, -math.inf, -math.inf)
+        self._accounts = self._new_accounts(-math.inf, -math.inf)
         self._once = Once()
         forks.watch(self)
 
@@ -55,8 +57,23 @@ class Tracker:
         """Call it with the lock held. A clock that steps back does not reopen a period."""
         if now >= self._accounts.end:
             start, end = bounds(self.settings.period, now, self._zone) if self.settings.period else (0, math.inf)
-            self._accounts = Accounts(self.name, self.thresholds.get("block", self.limit), start, end)
+            self._accounts = self._new_accounts(start, end)
         return self._accounts
+
+    def _new_accounts(self, start: float, end: float) -> Accounts:
+        return Accounts(self.name, self.limits, is_attribute(self.settings.per or "user"), start, end)
+
+    def change_limits(self, limits: Mapping[str, int | None]) -> None:
+        with self.lock:
+            self._alert_anew(self.limits.change(limits))
+
+    def _alert_anew(self, keys: Iterable[str]) -> None:
+        """For accounts whose thresholds have moved."""
+        accounts = self.accounts(self.clock())
+        for key in (keys := [key for key in keys if accounts.spent(key) or accounts.refused.get(key)]):
+            accounts.alerted.pop(key, None)
+            accounts.refused.pop(key)
+        self.alert_where_due(accounts, keys, lambda: None)
 
     @property
     def is_blind(self) -> bool:
@@ -97,7 +114,7 @@ class Tracker:
         change()
         for key in keys:
             spent = accounts.spent(key)
-            reached = [level for level, threshold in self.thresholds.items() if spent >= threshold]
+            reached = [level for level, threshold in self.limits.of(key).thresholds.items() if spent >= threshold]
             if len(reached) > accounts.alerted.get(key, 0):
                 accounts.alerted[key] = len(reached)
                 if not (reached[-1] == "block" and accounts.refused.get(key)):
@@ -106,31 +123,30 @@ class Tracker:
     def alert_of_refusal(self, key: str) -> None:
         """The period's `block` alert, early: a request can be too much for a budget that is not yet spent."""
         with self.lock:
-            accounts = self.accounts(self.clock())
-            has_alerted = accounts.alerted.get(key, 0) == len(self.thresholds) or accounts.was_exhausted(key)
-            if "block" in self.thresholds and not (has_alerted or accounts.refused.get(key)):
+            accounts, thresholds = self.accounts(self.clock()), self.limits.of(key).thresholds
+            has_alerted = accounts.alerted.get(key, 0) == len(thresholds) or accounts.was_exhausted(key)
+            if "block" in thresholds and not (has_alerted or accounts.refused.get(key)):
                 accounts.refused.put(key, True)
                 self._alert(accounts.start, key, "block", accounts.spent(key))
 
     def alert_again(self, identity: str) -> None:
         """For one that an earlier process could not deliver, if it is this budget's. Its period may be over."""
-        name, limit, start, key, level = json.loads(identity)
-        if (name, limit) == (self.name, self.limit) and level in self.thresholds:
-            with self.lock:
-                accounts = self.accounts(self.clock())
-                self._alert(
-                    start, key, level, accounts.spent(key) if start == accounts.start else self.thresholds[level]
-                )
+        name, nanos, start, key, level = json.loads(identity)
+        with self.lock:
+            accounts, limit = self.accounts(self.clock()), self.limits.of(key)
+            if (name, nanos) == (self.name, limit.nanos) and level in limit.thresholds:
+                spent = accounts.spent(key) if start == accounts.start else limit.thresholds[level]
+                self._alert(start, key, level, spent)
 
     def _alert(self, period_start: float, key: str, level: str, spent: int) -> None:
-        identity = json.dumps([self.name, self.limit, period_start, key, level])
-        self.courier.send(identity, alert_of(self.settings, level, key, spent / NANOS_PER_USD))
+        identity = json.dumps([self.name, (limit := self.limits.of(key)).nanos, period_start, key, level])
+        self.courier.send(identity, alert_of(self.settings, limit, level, key, spent / NANOS_PER_USD))
 
 
-def alert_of(settings: BudgetSettings, level: str, key: str, spent: float) -> Alert:
+def alert_of(settings: BudgetSettings, limit: AccountLimit, level: str, key: str, spent: float) -> Alert:
     who = f" for the {settings.per} {key!r}" if settings.per else ""
     share, name = dict(settings.thresholds)[level], settings.title
-    is_early = level == "block" and round(spent * NANOS_PER_USD) < settings.threshold_nanos[level]
+    is_early = level == "block" and round(spent * NANOS_PER_USD) < limit.thresholds[level]
     event = "has refused a request" if is_early else f"has reached {share:.0%}"
-    message = f"The budget {name!r} {event}{who}: {usd(spent)} of {usd(settings.limit)} is spent."
-    return Alert(name, level, key, spent, settings.limit, message)
+    message = f"The budget {name!r} {event}{who}: {usd(spent)} of {usd(limit.usd)} is spent."
+    return Alert(name, level, key, spent, limit.usd, message)

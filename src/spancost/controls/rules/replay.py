@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from spancost.controls.budgets.accounts import MAX_ACCOUNTS
+from spancost.controls.budgets.limits import Limits
 from spancost.controls.budgets.scopes import is_attribute, value_in
 from spancost.controls.budgets.settings import BudgetSettings
 from spancost.controls.budgets.tracker import alert_of
@@ -28,15 +29,16 @@ def watch_for(rules: Sequence[RuleInFile], budgets: Sequence[BudgetSettings]) ->
 def replay(calls: Iterable[CallRecord], watch: Watch, budgets: Sequence[BudgetSettings]) -> Iterator[Firing]:
     """The calls come in the order in which they ended."""
     spent: Recent[tuple[str, float, str], int] = Recent(4 * MAX_ACCOUNTS, math.inf)
-    watched = [(each, each.title, zone_of(each.timezone), each.threshold_nanos) for each in budgets]
+    watched = [(each, each.title, zone_of(each.timezone), Limits(each)) for each in budgets]
     for call in calls:
         yield from watch.see_call(call)
         time = (call.start_ns + call.duration_ns) / 1e9
-        for budget, title, zone, thresholds in watched:
+        for budget, title, zone, limits in watched:
             if call.cost_nanos and all(value_in(call, field) == value for field, value in budget.only.items()):
                 account = value_in(call, budget.account_field) if budget.per else ""
                 key = (title, bounds(budget.period, time, zone)[0] if budget.period else 0, account)
                 spent.put(key, after := (before := spent.get(key) or 0) + call.cost_nanos)
-                if passed := [level for level, nanos in thresholds.items() if before < nanos <= after]:
-                    alert = alert_of(budget, passed[-1], account, after / NANOS_PER_USD)
+                limit = limits.of(account)
+                if passed := [level for level, nanos in limit.thresholds.items() if before < nanos <= after]:
+                    alert = alert_of(budget, limit, passed[-1], account, after / NANOS_PER_USD)
                     yield from watch.see_alert(alert, budget, time)
