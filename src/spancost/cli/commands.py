@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from spancost.cli import (
+    budgets,
     coverage,
     enrich,
     estimate,
@@ -43,6 +44,7 @@ for command in (
 app.command("import", cls=Command)(importing.import_responses)
 app.add_typer(prices.app, name="prices")
 app.add_typer(ledger.app, name="ledger")
+app.add_typer(budgets.app, name="budgets")
 app.add_typer(rules.app, name="rules")
 
 

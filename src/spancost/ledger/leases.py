@@ -1,7 +1,6 @@
 """Setting a part of a budget aside for one process. One account's leases change only under its lock."""
 
 import time
-import zlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -40,10 +39,7 @@ def renew(database: Database, account: Account, now_ns: int, expires_ns: int, si
     paid = sa.select(sa.func.coalesce(sa.func.sum(database.counted(is_strict=True)), 0)).where(*account.calls)
     from_lease = paid.where(CALLS.c.writer == lease.holder, CALLS.c.written_ns >= lease.since_ns).scalar_subquery()
     with database.transaction() as connection, patient(connection, SUM_SECONDS):
-        if database.is_sqlite:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-        else:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(zlib.crc32(ascii(account[:2]).encode()))))
+        database.take_turn(connection, account[:2])
         began = time.time_ns()
         connection.execute(RESERVATIONS.delete().where(*of_account, is_over))
         of_account.append(lease.period_start_ns == account.period_start_ns)

@@ -8,7 +8,7 @@ from sqlalchemy.schema import CreateColumn, CreateIndex, CreateTable
 
 from spancost.ledger.connections import QUERY_SECONDS, patient
 from spancost.ledger.rows import Row
-from spancost.ledger.tables import ALERTS, CALLS, META, RESERVATIONS, RESTRICTIONS, RESULT_INDEXES
+from spancost.ledger.tables import ALERTS, BUDGETS, CALLS, LIMITS, META, RESERVATIONS, RESTRICTIONS, RESULT_INDEXES
 from spancost.support.errors import ConfigError
 
 _SCHEMA_LOCK = 0x5350414E  # any number that all processes agree on
@@ -33,6 +33,7 @@ MIGRATIONS = (
     Migration("gateways", 3, columns=("gateway",)),
     Migration("samples", 3, columns=("sampling_threshold",)),
     Migration("results_by_id", 3, columns=("stage", "job"), indexes=RESULT_INDEXES),
+    Migration("budgets_and_limits", 3, tables=(BUDGETS, LIMITS)),
 )
 FORMAT = MIGRATIONS[-1].format
 OLD_FORMAT = "The ledger stays in an earlier format, which keeps less. As its owner, run `spancost ledger migrate`. %s"

@@ -12,7 +12,7 @@ MOST = 50_000
 def in_force(database: Database, now_ns: int) -> list[Restriction]:
     query = sa.select(*(RESTRICTIONS.c[name] for name in Restriction._fields)).where(RESTRICTIONS.c.until_ns > now_ns)
     with database.transaction() as connection:
-        if not sa.inspect(connection).has_table(RESTRICTIONS.name):
+        if not database.has(connection, RESTRICTIONS):
             return []
         return list(
             map(Restriction._make, connection.execute(query.order_by(RESTRICTIONS.c.until_ns.desc()).limit(MOST)))

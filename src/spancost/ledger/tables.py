@@ -53,3 +53,19 @@ RESTRICTIONS = sa.Table(
     *(sa.Column(name, sa.Text, nullable=False) for name in ("tiers", "rule")),
     sa.Column("until_ns", sa.BigInteger, nullable=False),
 )
+# The settings with which a budget last ran, for the commands and the dashboard.
+BUDGETS = sa.Table(
+    "spancost_budgets",
+    _tables,
+    sa.Column("budget", sa.Text, primary_key=True),
+    sa.Column("settings", sa.Text, nullable=False),
+)
+# An account's limit that was set while running. It is null once that is taken back.
+LIMITS = sa.Table(
+    "spancost_limits",
+    _tables,
+    *(sa.Column(name, sa.Text, primary_key=True) for name in ("budget", "account")),
+    sa.Column("nanos", sa.BigInteger),
+    sa.Column("version", sa.BigInteger, nullable=False),  # it rises with each change to the budget's limits
+    sa.Index("spancost_limits_version", "budget", "version"),
+)

@@ -3,6 +3,7 @@
 import os
 import re
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -58,6 +59,7 @@ class Transactions:
         self.identity = identity_of(self._engine, location)
         self.is_sqlite = self._engine.dialect.name == "sqlite"
         self._is_ready = False  # its tables are known to be there
+        self._tables: set[str] = set()
 
     def after_fork(self) -> None:
         self._engine.dispose(close=False)  # the sockets are still the parent's
@@ -73,6 +75,19 @@ class Transactions:
 
     def insert(self, table: sa.Table) -> Any:
         return (sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)).on_conflict_do_nothing()
+
+    def has(self, connection: sa.Connection, table: sa.Table) -> bool:
+        """A ledger that stays in an earlier format lacks some."""
+        if table.name not in self._tables and sa.inspect(connection).has_table(table.name):
+            self._tables.add(table.name)
+        return table.name in self._tables
+
+    def take_turn(self, connection: sa.Connection, subject: object) -> None:
+        """Before anything else in a transaction. Those with one subject then run one after another."""
+        if self.is_sqlite:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        else:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(zlib.crc32(ascii(subject).encode()))))
 
     @contextmanager
     def transaction(self) -> Iterator[sa.Connection]:

@@ -90,7 +90,7 @@ class Budget:
         self._pipeline: Pipeline | None = None
         self._leases: Leases | None = None
         self._restrictions: Restrictions | None = None
-        self._save_limits: Callable[[float], None] | None = None
+        self._limits_writer: workers.Worker | None = None
         self._readers: list[workers.Worker] = []  # of the ledger
         listed = enumerate(self._settings.policies)
         self._policies: list[plugins.Policy] = [
@@ -126,9 +126,9 @@ class Budget:
         return decision
 
     def set_limit(self, key: str | int, usd: float | None) -> None:
-        """Give one account a limit from now on. None takes it back. With a ledger, every process gets it.
+        """Give one account a limit from now on. None takes it back. An overall budget's account is "".
 
-        An overall budget's account is "". This waits up to four seconds for the ledger, and then stores it later.
+        It holds here at once. With a ledger it is stored in the background, and other processes get it from there.
         """
         account, nanos = checked_limit(self._settings, key, usd)
         tracker = self._tracker
@@ -141,9 +141,8 @@ class Budget:
                 raise ValueError(f"a budget keeps at most {MAX_LIMITS:,} limits")
             tracker.unsaved_limits[account] = nanos
             tracker.change_limits({account: nanos})
-        workers.resume()
-        if self._save_limits:
-            self._save_limits(_ANSWER_SECONDS)
+        if self._limits_writer:
+            self._limits_writer.wake()
 
     def _allowed_tiers(self) -> Collection[str] | None:
         """For the current caller. Plug-ins are not asked, since this is no call."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spancost.controls.budgets.budget import Budget
+from spancost.controls.budgets.known import identities
 from spancost.controls.budgets.restrictions import Restrictions
 from spancost.controls.budgets.scopes import check_carried
 from spancost.controls.budgets.settings import BudgetFile
@@ -17,6 +18,7 @@ from spancost.support.logs import logger
 
 if TYPE_CHECKING:
     from spancost.controls.budgets.leases import Leases
+    from spancost.controls.budgets.shared_limits import SharedLimits
     from spancost.ledger.writer import Ledger
     from spancost.metrics import Metrics
 
@@ -37,10 +39,13 @@ class BudgetSink:
         for budget in budgets:
             check_carried(budget._settings.scopes, self.carried, f"the budget {budget._tracker.name!r}")
         self._leases: list[Leases] = []
+        self._limits: SharedLimits | None = None
         if ledger and (budgets or ledger.has_transactions):  # rules alone can do without
+            from spancost.controls.budgets import shared_limits
             from spancost.controls.budgets.sharing import Sharing
 
             self.sharing = Sharing(self._trackers, ledger)
+            self._limits = shared_limits.SharedLimits(self.sharing.database)
         self.restrictions = Restrictions(self.sharing.database if self.sharing else None)
         for budget in budgets:
             budget._prices, budget._pipeline, budget._restrictions = pipeline.prices, pipeline, self.restrictions
@@ -55,10 +60,12 @@ class BudgetSink:
 
     def start(self) -> None:
         """Once the rules listen, since reading the ledger can set off alerts."""
-        if self.sharing:
+        if self.sharing and self._limits:
+            self._limits.follow(self._trackers, identities([each.settings for each in self._trackers]))
             self.sharing.start()
+        readers = [each.worker for each in (self.sharing, self.restrictions, self._limits) if each and each.worker]
         for budget in self.budgets:
-            budget._readers = [each.worker for each in (self.sharing, self.restrictions) if each and each.worker]
+            budget._readers, budget._limits_writer = readers, self._limits.worker if self._limits else None
 
     def put(self, changes: Sequence[Change]) -> None:
         signed = [
@@ -80,7 +87,8 @@ class BudgetSink:
                 tracker.warn_if_stray(signed[0][0].owner)
 
     def flush(self, seconds: float) -> bool:
-        return flush_all((tracker.courier.flush for tracker in self._trackers), seconds)
+        saving = [self._limits.save] if self._limits and seconds else []
+        return flush_all((*saving, *(tracker.courier.flush for tracker in self._trackers)), seconds)
 
     def before_exit(self, seconds: float, is_sudden: bool) -> None:
         deadline = Deadline(seconds)
@@ -98,7 +106,9 @@ class BudgetSink:
         for tracker in self._trackers:
             for outbox in tracker.courier.outboxes:
                 outbox.say_what_is_left()
-        if self.sharing:
+        if self.sharing and self._limits:
+            self._limits.worker.stop()
+            self._limits.say_what_is_left()
             self.sharing.close()
 
 

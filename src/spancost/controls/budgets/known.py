@@ -1,0 +1,51 @@
+"""Budgets as a command or the dashboard knows them: from a file, and from what processes have noted in a ledger."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from spancost.controls.budgets.limits import Limits
+from spancost.controls.budgets.settings import BudgetSettings
+from spancost.support import config_files
+
+if TYPE_CHECKING:
+    from spancost.ledger.database import Database
+
+_SHARES = ("warn_at", "downgrade_at", "block_at")
+# The rest can hold secrets, and says nothing of an account's state.
+_NOTED = {"limit", "limits", "name", "period", "per", "only", "timezone", "strict", "enforce", *_SHARES}
+
+
+class KnownBudget(NamedTuple):
+    identity: str
+    settings: BudgetSettings
+    limits: Limits
+
+
+def identities(budgets: Sequence[BudgetSettings]) -> list[str]:
+    """Those that differ only in their limit must be told apart by it."""
+    counts = Counter(each.identity for each in budgets)
+    return [each.identity if counts[each.identity] == 1 else each.title for each in budgets]
+
+
+def settings_text(settings: BudgetSettings) -> str:
+    fields = settings.model_dump(include=_NOTED, exclude_none=True)
+    return json.dumps(dict.fromkeys(_SHARES, "off") | fields)
+
+
+def known_budgets(declared: Sequence[BudgetSettings], database: "Database | None") -> list[KnownBudget]:
+    """One that is declared takes the place of the ledger's."""
+    found = dict(zip(identities(declared), declared, strict=True))
+    if database is None:
+        return [KnownBudget(identity, each, Limits(each)) for identity, each in found.items()]
+    from spancost.ledger import budgets as stored
+
+    for identity, text in sorted(stored.noted(database).items()):
+        if identity not in found:
+            fields = {key: value for key, value in json.loads(text).items() if key in _NOTED}
+            found[identity] = config_files.validate(fields, BudgetSettings, f"{database.name}: {identity}")
+    return [
+        KnownBudget(identity, each, Limits(each, stored.limits_since(database, identity, 0)[0]))
+        for identity, each in found.items()
+    ]
