@@ -15,10 +15,10 @@ from spancost.ledger.connections import QUERY_SECONDS, patient
 from spancost.ledger.migrations import MIGRATIONS, OLD_FORMAT, Migration, fields_without, migrate, noted_in, pending
 from spancost.ledger.results import Stored
 from spancost.ledger.rows import Row, RowChange, compact, storable
-from spancost.ledger.tables import ALERTS, CALLS
+from spancost.ledger.tables import ALERTS, CALLS, META
 from spancost.ledger.transactions import Transactions
 from spancost.ledger.transactions import Unavailable as Unavailable
-from spancost.ledger.writing import IS_ROW, Writing, bound_key
+from spancost.ledger.writing import IS_ROW, LATE_REVISION, Writing, bound_key
 from spancost.support.errors import ConfigError
 from spancost.support.logs import warn_once
 
@@ -135,6 +135,12 @@ class Database(Transactions):
             query = query.group_by(sa.text("1")).order_by(total.desc()).limit(most)
         with self.transaction() as connection, patient(connection, SUM_SECONDS):
             return {key: int(nanos) for key, nanos in connection.execute(query) if nanos}
+
+    def late_revision(self) -> str:
+        """It changes whenever a row is replaced long after it was first written."""
+        self.prepare()
+        with self.transaction() as connection:
+            return connection.scalar(sa.select(META.c.value).where(META.c.key == LATE_REVISION)) or ""
 
     def claim(self, alert: str, seconds: float) -> bool:
         """True for the first process that asks, and again for the first that asks so many seconds later."""

@@ -1,5 +1,6 @@
 """One transaction's changes to the calls, in SQLite or PostgreSQL."""
 
+import os
 import time
 from collections.abc import Collection, Iterator, Sequence
 from operator import itemgetter
@@ -17,6 +18,8 @@ from spancost.support.logs import warn_once
 IS_ROW = (CALLS.c.trace_id == sa.bindparam("the_trace"), CALLS.c.span_id == sa.bindparam("the_span"))
 _ids_of = itemgetter("trace_id", "span_id")
 _KEYS_LOOKED_UP, _IDS_LOOKED_UP = 50, 1000
+LATE_REVISION, LATE_REVISION_NS = "late_revision", 60 * 10**9  # rows settle later than that
+_NO_NOTING = "%s: without INSERT and DELETE on spancost_meta, other processes' budgets miss owners that come late."
 _NO_DELETING = "%s: this role may not delete rows, so a call's first row stays even if a later span knows more."
 _NO_JOINING = "%s: without DELETE on the calls and INSERT on spancost_meta, a call through a gateway can count twice."
 _NO_READING = "%s: this role may not read rows, so a result that two processes read can count twice."
@@ -35,6 +38,8 @@ class Writing:
         stored = self._written_at([key[:2] for each in changes for key in each.outdated], writer)
         if stored and not self._delete(stored):
             changes = [each for each in changes if stored.keys().isdisjoint(key[:2] for key in each.outdated)]
+        if stored and min(stored.values()) < time.time_ns() - LATE_REVISION_NS:
+            self._note_late_revision()
         now, rows, new_results = time.time_ns(), list[Stored](), list[Stored]()
         for row, outdated, is_own in changes:
             # It keeps its first time, or other processes' budgets could take it for a new call.
@@ -50,6 +55,15 @@ class Writing:
         if with_ids:
             self._join_gateways(with_ids)
         return new_results
+
+    def _note_late_revision(self) -> None:
+        """Other processes' budgets have such a row in a sum that they would not read again."""
+        ledger, connection = self._ledger, self._connection
+        if ledger.may(connection, "INSERT", META) and ledger.may_delete(connection, META):
+            connection.execute(META.delete().where(META.c.key == LATE_REVISION))
+            connection.execute(ledger.insert(META).values(key=LATE_REVISION, value=os.urandom(8).hex()))
+        else:
+            warn_once("revision", ledger.name, _NO_NOTING, ledger.name)
 
     def _settle(self, rows: list[Stored]) -> tuple[list[Stored], list[Stored]]:
         if not self._ledger.may(self._connection, "SELECT", CALLS):
