@@ -98,8 +98,8 @@ def forget(ledger: Location, budget: Annotated[str, typer.Argument(metavar="NAME
 
 @contextmanager
 def _budgets_in(ledger: str, file: str | None, name: str | None) -> "Iterator[tuple[Database, list[KnownBudget]]]":
+    from spancost.controls.budgets.files import read_controls
     from spancost.controls.budgets.known import known_budgets
-    from spancost.controls.budgets.sink import read_controls
 
     declared = [each._settings for each in read_controls(file).budgets] if file else []
     with opened(ledger) as found:

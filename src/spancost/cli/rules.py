@@ -40,7 +40,7 @@ def replay(
     """Show what would have fired. Nothing is sent or restricted."""
     from spancost.analytics.report.loading import Sources, load
     from spancost.analytics.report.selection import Selection
-    from spancost.controls.budgets.sink import read_controls
+    from spancost.controls.budgets.files import read_controls
     from spancost.controls.rules import replay as replaying
     from spancost.controls.rules.actions import names_of
     from spancost.controls.rules.schema import checked

@@ -59,7 +59,7 @@ def serve(
     from spancost.analytics.dashboard.following.follower import Follower
     from spancost.analytics.dashboard.site import Site
     from spancost.analytics.report.loading import Sources
-    from spancost.controls.budgets.sink import read_controls
+    from spancost.controls.budgets.files import read_controls
 
     access = Access(address_of(http, "--http"), token and token.strip(), tls_cert, tls_key, allow_host or ())
     arguments, bills = with_bills(sources or [os.environ.get("SPANCOST_LEDGER", "").strip()], bill or ())

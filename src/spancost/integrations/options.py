@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from spancost.core.catalog.live import LivePrices
 from spancost.core.counting.counter import Counter
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from spancost import plugins
     from spancost.controls.budgets.budget import Budget
+    from spancost.controls.budgets.sink import BudgetSink
     from spancost.ledger.journal.places import Setting
 
 Named = str | Mapping[str, Mapping[str, Any]]  # a plug-in's name, alone or with its settings
@@ -89,15 +90,17 @@ def uses_baggage(options: Options) -> bool:
     return _Settings(options).switch("baggage", False)
 
 
-def budgets_with(pipeline: Pipeline, setting: str, lacks: str = "") -> "list[Budget]":
-    """If this integration `lacks` something for it, that is an error, since whoever wrote the setting relies on it."""
-    found = [
-        each for sink in pipeline.sinks for each in getattr(sink, "budgets", ()) if getattr(each._settings, setting)
-    ]
-    if found and lacks:
+def budget_sink(pipeline: Pipeline, **lacks: str) -> "BudgetSink | None":
+    """`lacks` has what this integration would need for a setting. That is an error, since its writer relies on it."""
+    sink = cast("BudgetSink | None", next((each for each in pipeline.sinks if hasattr(each, "budgets")), None))
+    try:
+        if sink:
+            sink.lacks = lacks
+            sink.check(sink.budgets)
+    except ConfigError:
         pipeline.close()
-        raise ConfigError(f"the budget {found[0]._tracker.name!r}: {setting} needs {lacks}")
-    return found
+        raise
+    return sink
 
 
 def ledger_location(options: Options) -> str | None:
@@ -124,16 +127,9 @@ def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
 
         sinks += deliveries_to(listed, settings.plugins("sinks", SINKS), settings.journal())
     if budgets := settings.value("budgets"):
-        from spancost.controls.budgets.sink import BudgetSink, controls_of
+        from spancost.controls.setup import add_controls
 
-        own, files = controls_of(budgets)
-        sinks.append(controls := BudgetSink(own, pipeline, ledger, metrics))
-        if files:
-            from spancost.controls.rules.running import Rules
-            from spancost.controls.rules.schema import checked
-
-            sinks.append(Rules(checked(files, [budget._settings for budget in own]), controls))
-        controls.start()
+        add_controls(budgets, pipeline, ledger, metrics)
 
 
 def _profiles(names: Iterable[str], label: str, in_process: bool) -> list[Profile]:

@@ -8,7 +8,7 @@ from opentelemetry.instrumentation.utils import is_instrumentation_enabled
 
 from spancost import Budget, BudgetExceeded, ConfigError, CostSpanProcessor, attribute_to, estimate
 from spancost.controls.budgets import accounts
-from spancost.controls.budgets.sink import read_controls
+from spancost.controls.budgets.files import read_controls
 from spancost.core.catalog.downgrades import DOWNGRADES, cheaper_sibling
 from spancost.core.catalog.lookup import Catalog
 from tests.support import ROOT, App, chat, eventually, python

@@ -10,7 +10,7 @@ from spancost.core.counting import late_owners
 from spancost.integrations.options import build_pipeline
 from spancost.otlp.json_codec import spans_of
 from tests.relays import encoded, relay, rows_in
-from tests.support import CALL_USD, chat, otlp_request, otlp_span
+from tests.support import CALL_USD, chat, eventually, otlp_request, otlp_span
 
 ROOT = {"user.id": "u-17", "tenant": "acme"}
 
@@ -91,3 +91,18 @@ def test_a_rule_fires_again_only_if_the_new_owner_matters_to_it(write, caplog):
         send(pipeline, otlp_span(2, chat(), parent=1))
         send(pipeline, otlp_span(1, ROOT))
     assert [caplog.text.count(f"{name}: A call") for name in ("any", "theirs")] == [1, 1]
+
+
+def test_another_processs_budget_moves_a_call_that_it_had_settled(ledger, monkeypatch):
+    monkeypatch.setattr("spancost.ledger.rows._SETTLING_NS", 2 * 10**8)
+    monkeypatch.setattr("spancost.ledger.writing.LATE_REVISION_NS", 10**8)
+    budgets = [Budget(1, per="user"), Budget(2)]
+    with (
+        closing(build_pipeline(None, ledger=ledger, budgets=budgets)),
+        closing(build_pipeline(None, ledger=ledger)) as other,
+    ):
+        send(other, otlp_span(2, chat(), parent=1))
+        eventually(lambda: all(each._tracker._accounts.settled for each in budgets))
+        send(other, otlp_span(1, ROOT))
+        eventually(lambda: budgets[0].check(user="u-17").spent == CALL_USD)
+        assert [each.check().spent for each in budgets] == [0, CALL_USD]

@@ -30,6 +30,7 @@ class Courier:
         self.count: Callable[[str, str], None] | None = None
         self.tell_rules: Callable[[Alert], None] | None = None
         self.outboxes: list[Outbox[Alert]] = []  # made for the first alert
+        self._receivers: set[str] = set()  # those that have one
         self.after_fork()
         forks.watch(self)
 
@@ -38,18 +39,27 @@ class Courier:
 
     def send(self, identity: str, alert: Alert) -> None:
         with self._lock:
-            self.outboxes = self.outboxes or self._new_outboxes()
+            self.outboxes = self.outboxes + self._new_outboxes()
         for outbox in self.outboxes:
             outbox.add(identity, alert)
 
     def flush(self, seconds: float) -> bool:
         return flush_all((outbox.flush for outbox in self.outboxes), seconds)
 
+    def say_what_is_left(self) -> None:
+        for outbox in self.outboxes:
+            outbox.say_what_is_left()
+
+    def redirect(self, budget: str, webhook: str | None) -> None:
+        with self._lock:
+            self._budget, self._webhook = budget, webhook
+
     def _new_outboxes(self) -> list[Outbox[Alert]]:
         receivers = {"log": self._announce, "on_alert": self._callback, "webhook": self._webhook and self._post}
         outboxes = []
         for name, deliver in receivers.items():
-            if callable(deliver):
+            if callable(deliver) and name not in self._receivers:
+                self._receivers.add(name)
                 outboxes.append(outbox := Outbox(f"the {name} of the budget {self._budget!r}", deliver))
                 outbox.claims = self.claims_for(name)
         return outboxes
@@ -62,4 +72,5 @@ class Courier:
             self.tell_rules(alert)
 
     def _post(self, alert: Alert) -> None:
-        post(self._webhook or "", slack_message(alert.message))
+        if url := self._webhook:  # an edit can have removed it
+            post(url, slack_message(alert.message))

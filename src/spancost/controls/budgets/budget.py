@@ -87,6 +87,7 @@ class Budget:
             raise ConfigError(f"{origin}: on_alert and clock should be functions")
         self._tracker = Tracker(self._settings, on_alert, clock)
         self._prices = LivePrices(os.fspath(prices)) if prices else current_prices()
+        self._place = ""  # in its file, for messages
         self._pipeline: Pipeline | None = None
         self._leases: Leases | None = None
         self._restrictions: Restrictions | None = None
@@ -143,6 +144,14 @@ class Budget:
             tracker.change_limits({account: nanos})
         if self._limits_writer:
             self._limits_writer.wake()
+
+    def _take_settings_of(self, edited: "Budget") -> None:
+        old, new = self._settings, edited._settings
+        if (old.policies, old.tiers) != (new.policies, new.tiers):
+            self._policies = edited._policies
+        if old != new:
+            self._settings, self._place = new, edited._place
+            self._tracker.take_settings(new)
 
     def _allowed_tiers(self) -> Collection[str] | None:
         """For the current caller. Plug-ins are not asked, since this is no call."""

@@ -122,6 +122,13 @@ class BudgetSettings(Strict):
     def scopes(self) -> list[str]:
         return [*filter(None, (self.per, *self.only))]
 
+    def counts_as(self, other: "BudgetSettings") -> bool:
+        """Whether it has the same accounts, with the same spend. A strict budget's leases go by its title."""
+        one, two = (
+            (each.period, each.timezone, each.per, each.only, each.strict and each.title) for each in (self, other)
+        )
+        return one == two
+
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
         refuse_others(filter(None, [self.per]), (*OWNERS, "trace"), "per")

@@ -1,6 +1,7 @@
 """Reading into budgets what other processes, and earlier runs, wrote to the ledger."""
 
 import math
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -23,36 +24,42 @@ from spancost.support.workers import Worker
 
 READ_SECONDS = 1.0
 _LEFTOVER_SECONDS = 3
+_REST_TIMES = 20  # reading whole periods again is followed by a rest that is so many times as long
 
 # A budget can serve several pipelines. It has counted all their rows itself, and one of them reads for it.
 _readers: "WeakKeyDictionary[Tracker, list[Sharing]]" = WeakKeyDictionary()
 
 
 class Sharing:
-    def __init__(self, trackers: Sequence[Tracker], ledger: Ledger) -> None:
-        self._trackers, self.ledger = trackers, ledger
-        self.database = with_transactions(ledger.database, "cannot share budgets. Use SQLite or PostgreSQL for them.")
-        self._is_closed = False
-        for tracker in trackers:
-            _readers.setdefault(tracker, []).append(self)
-            tracker.courier.claims_for, tracker.read_at = partial(LedgerClaims, self.database), -math.inf
-        self._start_anew(filter(self.reads_for, trackers))
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.database = ledger, with_transactions(ledger.database, "cannot share budgets.")
+        self.trackers: Sequence[Tracker] = ()  # each must be expected first
+        self._is_closed, self._reading = False, threading.Lock()
         self._has_resumed_alerts = False
+        self._revision = ""
+        self._next_whole_read = 0.0
         self.worker: Worker | None = None
         forks.watch(self)
 
+    def expect(self, trackers: Sequence[Tracker]) -> None:
+        for tracker in (each for each in trackers if each not in self.trackers):
+            _readers.setdefault(tracker, []).append(self)
+            tracker.courier.claims_for, tracker.read_at = partial(LedgerClaims, self.database), -math.inf
+            self._start_anew([tracker] if self.reads_for(tracker) else [])
+
     def start(self) -> None:
         self.ledger.flush(_LEFTOVER_SECONDS)  # what a dead process spent
-        self._read_all()  # before the first check, or a restart would reset the budget for a moment
-        self.worker = Worker("reading budgets from the ledger", self._read_all, READ_SECONDS)
+        self.read_all()  # before the first check, or a restart would reset the budget for a moment
+        self.worker = Worker("reading budgets from the ledger", self.read_all, READ_SECONDS)
 
     def after_fork(self) -> None:
         """The child is a new writer, so what its parent spent comes to it through the ledger too."""
-        for tracker in self._trackers:
+        self._reading = threading.Lock()
+        for tracker in self.trackers:
             accounts = tracker.accounts(tracker.clock())
             accounts.settle(accounts.own)
             accounts.own, accounts.unsent, accounts.unread = {}, {}, {}
-        self._start_anew(self._trackers)
+        self._start_anew(self.trackers)
 
     def reads_for(self, tracker: Tracker) -> bool:
         return next((each for each in _readers[tracker] if not each._is_closed), None) is self
@@ -64,8 +71,11 @@ class Sharing:
             *settings.only.items(),
             *([(settings.account_field, key)] if settings.per and key is not None else []),
         ]
+        is_unfed: Any = CALLS.c.writer.not_in([each.ledger.writer for each in _readers[tracker]])
+        if tracker.fed_from_ns:
+            is_unfed |= CALLS.c.duration_ns < tracker.fed_from_ns - CALLS.c.start_ns
         return [
-            CALLS.c.writer.not_in([each.ledger.writer for each in _readers[tracker]]),
+            is_unfed,
             CALLS.c.start_ns + 0 >= int(accounts.start * 1e9),
             *(self.database.value_of(field) == storable(value) for field, value in owners),
         ]
@@ -85,19 +95,27 @@ class Sharing:
         except (Unavailable, ConfigError):
             return True  # twice is better than never
 
+    def read_all(self) -> None:
+        with self._reading:
+            self._read_all()
+
     def _read_all(self) -> None:
         try:
-            for tracker in filter(self.reads_for, self._trackers):
-                self._read(tracker)
-            if self._trackers and not self._has_resumed_alerts:
-                for identity, tracker in product(undelivered(self.database), self._trackers):
+            began, revision = time.monotonic(), self.database.late_revision() if self.trackers else ""
+            is_whole = revision != self._revision and began >= self._next_whole_read
+            for tracker in filter(self.reads_for, self.trackers):
+                self._read(tracker, is_whole)
+            if is_whole:
+                self._revision, self._next_whole_read = revision, began + _REST_TIMES * (time.monotonic() - began)
+            if self.trackers and not self._has_resumed_alerts:
+                for identity, tracker in product(undelivered(self.database), self.trackers):
                     tracker.alert_again(identity)
                 self._has_resumed_alerts = True
         except (Unavailable, ConfigError) as error:
             if "locked" not in str(error):
                 warn_once("sharing", "", "Budgets miss other processes' spend until the ledger can be read. %s", error)
 
-    def _read(self, tracker: Tracker) -> None:
+    def _read(self, tracker: Tracker, is_whole: bool) -> None:
         with tracker.lock:
             accounts = tracker.accounts(tracker.clock())
             if not accounts.unread:
@@ -105,16 +123,19 @@ class Sharing:
         is_sent = not accounts.unread or all(each.ledger.store() for each in _readers[tracker])
         where, by, cursor = self.rows_of(tracker, accounts), tracker.settings.account_field, accounts.settled_until
         edge = max(settled_ns(), cursor or 0)  # later rows are summed anew each time
+        is_whole |= cursor is None
         # So is that of a pending job, which any process can end.
         spend = partial(self.database.spend, by, is_strict=tracker.settings.strict)
         settled = spend(
-            [*where, unsettled(accounts), CALLS.c.written_ns < edge, ~self.database.is_pending], 4 * accounts.most
+            [*where, unsettled(accounts, is_whole), CALLS.c.written_ns < edge, ~self.database.is_pending],
+            4 * accounts.most,
         )
         recent = spend([*where, (CALLS.c.written_ns >= edge) | self.database.is_pending], accounts.most)
-        changed = [*settled, *(key for key, nanos in recent.items() if accounts.recent.get(key) != nanos)]
+        changed = [key for key, nanos in settled.items() if not is_whole or accounts.settled.get(key) != nanos]
+        changed += [key for key, nanos in recent.items() if accounts.recent.get(key) != nanos]
 
         def take_over() -> None:
-            if cursor is None:
+            if is_whole:
                 accounts.settled = {}
             if is_sent:
                 accounts.unread = {}
@@ -126,7 +147,7 @@ class Sharing:
         tracker.read_at = time.monotonic()
 
 
-def unsettled(accounts: Accounts) -> Any:
+def unsettled(accounts: Accounts, is_whole: bool = False) -> Any:
     """What makes a row one that is not yet in the accounts' settled sums."""
-    cursor = accounts.settled_until
+    cursor = None if is_whole else accounts.settled_until
     return CALLS.c.start_ns >= int(accounts.start * 1e9) if cursor is None else CALLS.c.written_ns >= cursor

@@ -40,6 +40,7 @@ class Tracker:
         self.courier = Courier(self.name, on_alert, settings.webhook)
         self.reservations = Reservations()
         self.lock = threading.RLock()
+        self.fed_from_ns = 0  # if it was added while running, the ledger has the calls that ended before this
         self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
         self._only = [(owner_key(field), value) for field, value in settings.only.items()]
         self.fields = frozenset(owner_key(field) for field in settings.scopes if field != "trace")
@@ -66,6 +67,20 @@ class Tracker:
     def change_limits(self, limits: Mapping[str, int | None]) -> None:
         with self.lock:
             self._alert_anew(self.limits.change(limits))
+
+    def take_settings(self, settings: BudgetSettings) -> None:
+        """They must count the same calls."""
+        limits = Limits(settings)
+        self.courier.redirect(settings.title, settings.webhook)
+        with self.lock:
+            before, accounts = self.limits, self.accounts(self.clock())
+            limits.change(before.changed)
+            self.settings, self.name = settings, settings.title
+            self.limits = accounts.limits = limits
+            keys = {*accounts.own, *accounts.settled, *accounts.recent}
+            if limits.default == before.default:
+                keys &= limits.own.keys() | before.own.keys()
+            self._alert_anew(key for key in keys if limits.of(key) != before.of(key))
 
     def _alert_anew(self, keys: Iterable[str]) -> None:
         """For accounts whose thresholds have moved."""
@@ -94,6 +109,7 @@ class Tracker:
                 key = self.key_of(record.owner, f"{record.span.key[0]:032x}" if self.settings.per == "trace" else "")
                 ended = record.span.end / 1e9
                 is_past = ended < accounts.start and abs(time.time() - ended) > _LATE_SECONDS
+                is_past |= bool(self.fed_from_ns) and record.span.end < self.fed_from_ns
                 if not (key is None or self._once.is_repeat(record, teller) or is_past):
                     likely, most = beyond_cost(record.call, cost := record.cost)
                     unknown = most if self.settings.strict else likely

@@ -32,7 +32,7 @@ class Watch:
 
     def __init__(self, rules: Sequence[Rule], restricted: Mapping[str, Collection[str]]) -> None:
         """`restricted` has the scopes that each rule's actions restrict."""
-        self._rules, self._restricted = rules, restricted
+        self.rules, self.restricted = rules, restricted
         self._traces: Recent[tuple[str, str], int] = Recent(_MAX_KEPT, math.inf)
         self._rates: Recent[tuple[str, str], Rate] = Recent(_MAX_KEPT, math.inf)
         self._taken_back: CallRecord | None = None  # the latest, if its new record is still to come
@@ -43,7 +43,7 @@ class Watch:
         is_moved = before and (before.span_id, -(before.cost_nanos or 0)) == (call.span_id, call.cost_nanos or 0)
         fields = {name: getattr(call, name) for name in (*FIELDS, "attributes")}
         event = Event(**fields, time=(call.start_ns + call.duration_ns) / 1e9)
-        for rule in self._rules:
+        for rule in self.rules:
             if (
                 rule.when != "threshold"
                 and _applies(rule, event)
@@ -54,7 +54,7 @@ class Watch:
 
     def _is_seen(self, rule: Rule, call: CallRecord, before: CallRecord | None) -> bool:
         """For a call that comes again with another owner. A trace's sum has had it taken out."""
-        scopes = filter(None, (rule.per, *rule.only, *self._restricted.get(rule.name, ())))
+        scopes = filter(None, (rule.per, *rule.only, *self.restricted.get(rule.name, ())))
         return rule.when != "trace_cost" and all(value_in(call, each) == value_in(before, each) for each in scopes)
 
     def see_alert(self, alert: Alert, budget: BudgetSettings, time: float) -> Iterator[Firing]:
@@ -71,7 +71,7 @@ class Watch:
         )
         levels = [level for level, _ in budget.thresholds]
         reached = levels[: levels.index(alert.level) + 1]  # one call can pass several
-        for rule in self._rules:
+        for rule in self.rules:
             is_its = rule.when == "threshold" and rule.budget in (None, alert.budget) and rule.level in (None, *reached)
             if is_its and _applies(rule, event):
                 yield from self._unless_cooling(rule, event)
@@ -111,7 +111,7 @@ class Watch:
         values = {name: getattr(event, name) for name in fields} | (
             {} if rule.is_about_calls else dict(event.attributes)
         )
-        values |= {scope: value_in(event, scope) for scope in self._restricted.get(rule.name, ())}
+        values |= {scope: value_in(event, scope) for scope in self.restricted.get(rule.name, ())}
         subject = (rule.name, *(values[name] for name in sorted(values)))
         if (last := self._fired.get(subject)) is None or event.time >= last + rule.cooldown or not rule.cooldown:
             self._fired.put(subject, event.time)

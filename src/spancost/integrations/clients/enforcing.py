@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 
-from spancost.controls.budgets.budget import Budget
 from spancost.controls.budgets.decisions import BudgetExceeded, Decision, PlannedCall
+from spancost.controls.budgets.sink import BudgetSink
 from spancost.core.catalog.lookup import Catalog
 from spancost.core.catalog.match import Match
 from spancost.core.reading.apis.descriptor import SOCKET
@@ -29,8 +29,12 @@ _DOWNGRADED = "Requests for %s are sent to %s: %s"
 
 
 class Enforcer:
-    def __init__(self, budgets: Sequence[Budget]) -> None:
+    def __init__(self, budgets: BudgetSink) -> None:
         self._budgets = budgets
+
+    def __bool__(self) -> bool:
+        """An edit of the budget file can turn it on or off."""
+        return bool(self._budgets.enforced)
 
     def admit(self, exchange: Exchange, outgoing: Outgoing, catalog: Catalog) -> str | None:
         """The model to send in place of the request's, if any. Raises `Refused`."""
@@ -46,7 +50,7 @@ class Enforcer:
         asked = catalog.named(model, provider)
         job = presumed_for_job(outgoing, catalog, request)
         try:
-            for budget in self._budgets:
+            for budget in self._budgets.enforced:
                 prompt, output = size.counts(catalog.named(model, provider), budget._settings.strict)
                 call = PlannedCall(provider=provider, input_tokens=prompt, max_output_tokens=output)
                 if job is not None:
@@ -70,7 +74,7 @@ class Enforcer:
     def _admit_session(self, request: ModelRequest, catalog: Catalog) -> None:
         """Nothing tells how long it will be, so nothing is reserved."""
         call = PlannedCall(provider=request.provider_in(catalog))
-        for budget in self._budgets:
+        for budget in self._budgets.enforced:
             if (decision := budget._decide(request.model or None, True, call, lambda _: False)).action == "block":
                 raise Refused(exceeded(decision))
 

@@ -12,7 +12,7 @@ from opentelemetry.sdk.metrics import MeterProvider
 from opentelemetry.sdk.resources import Resource
 
 from spancost.core.pipeline import Pipeline
-from spancost.integrations.options import Options, budgets_with, build_pipeline, ledger_location
+from spancost.integrations.options import Options, budget_sink, build_pipeline, ledger_location
 from spancost.integrations.relay import grpc_server, http_server
 from spancost.integrations.relay.core import Relay
 from spancost.integrations.relay.dashboard import DashboardProcess
@@ -82,7 +82,7 @@ async def _run(
     async with AsyncExitStack() as stack:
         pipeline = build_pipeline(None, **(options | Options(meter_provider=meters)))
         stack.callback(pipeline.close)
-        if budgets_with(pipeline, "enforce") or budgets_with(pipeline, "strict"):
+        if (sink := budget_sink(pipeline)) and (sink.enforced or any(each._settings.strict for each in sink.budgets)):
             logger.warning(
                 "The relay sees calls only after they are made, so here even a strict or enforced budget only alerts."
             )

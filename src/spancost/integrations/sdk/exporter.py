@@ -11,7 +11,7 @@ from opentelemetry.sdk.trace import ReadableSpan
 from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 
 from spancost.core import attribution
-from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses, uses_baggage
+from spancost.integrations.options import Options, budget_sink, build_pipeline, reads_responses, uses_baggage
 from spancost.integrations.sdk import internals, live
 from spancost.support.deadlines import Deadline
 from spancost.support.errors import ConfigError
@@ -43,8 +43,8 @@ class CostSpanExporter(SpanExporter):
         options["baggage"] = False
         self._exporter = _default_exporter() if exporter is None else exporter
         self._pipeline = build_pipeline(internals.unwrap, **options)
-        for setting in ("enforce", "strict"):
-            budgets_with(self._pipeline, setting, lacks="the processor, since an exporter gets spans too late")
+        lacking = "the processor, since an exporter gets spans too late"
+        budget_sink(self._pipeline, enforce=lacking, strict=lacking)
         _unwatched.add(self)
         live.integrations[self] = live.AtWork(self._pipeline)
 

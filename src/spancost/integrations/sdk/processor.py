@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Unpack
 
-from spancost.integrations.options import Options, budgets_with, build_pipeline, reads_responses, uses_baggage
+from spancost.integrations.options import Options, budget_sink, build_pipeline, reads_responses, uses_baggage
 from spancost.integrations.sdk import internals, live
 
 
@@ -22,10 +22,11 @@ class CostSpanProcessor(internals.Hooks):
         is_reading = reads_responses(options)
         super().__init__(build_pipeline(internals.unwrap, **options))
         self._options, enforcer = options, None
-        if enforced := budgets_with(self._pipeline, "enforce", lacks="" if is_reading else "read_responses"):
+        budgets = budget_sink(self._pipeline) if is_reading else budget_sink(self._pipeline, enforce="read_responses")
+        if budgets and is_reading:
             from spancost.integrations.clients.enforcing import Enforcer
 
-            enforcer = Enforcer(enforced)
+            enforcer = Enforcer(budgets)
         if is_reading:
             from spancost.integrations.sdk.responses import ResponseWatch
 

@@ -48,7 +48,7 @@ class ResponseWatch:
         self._making = context.create_key("spancost-making")  # holds the call while we make its span
         self._worker = Worker("making spans for calls that have none", self._sweep, GRACE / 2e9)
         hooks.listen(listener := _Listener(self))
-        warn_of_unseen_clients(is_enforced=enforcer is not None)
+        warn_of_unseen_clients(is_enforced=bool(enforcer))
         self._stop_listening = weakref.finalize(self, hooks.stop_listening, listener)
         self._stop_listening.atexit = False  # the provider's own shutdown comes later
         exits.watch(self)
@@ -65,7 +65,7 @@ class ResponseWatch:
         if plan := planned.get():
             plan.is_taken = True
         if self._pipeline.sinks:
-            exchange.presume = partial(presumed_for, outgoing, catalog, plan, self._enforcer is not None)
+            exchange.presume = partial(presumed_for, outgoing, catalog, plan, bool(self._enforcer))
         return self._enforcer.admit(exchange, outgoing, catalog) if self._enforcer else None
 
     def provider_at(self, host: str) -> str:
