@@ -3,9 +3,14 @@ from opentelemetry.sdk.metrics import MeterProvider
 from opentelemetry.sdk.metrics.export import InMemoryMetricReader
 from opentelemetry.sdk.trace import TracerProvider
 
-from spancost import Budget, CostSpanProcessor
-from spancost.metrics import MAX_SERIES
-from tests.support import CALL_USD, App, chat
+from spancost import Budget, ConfigError, CostSpanProcessor, attribute_to
+from spancost.integrations.options import build_pipeline
+from spancost.metrics import labels
+from spancost.metrics import meters as counters
+from spancost.metrics.labels import MAX_SERIES
+from spancost.otlp.json_codec import spans_of
+from tests.relays import encoded, relay
+from tests.support import CALL_USD, App, chat, otlp_request, otlp_span
 
 
 class Meters:
@@ -13,10 +18,10 @@ class Meters:
         self.reader = InMemoryMetricReader()
         self.provider = MeterProvider([self.reader])
 
-    def points(self, name, *labels):
+    def points(self, name, *names):
         metrics = self.reader.get_metrics_data().resource_metrics[0].scope_metrics[0].metrics
         points = [point for metric in metrics if metric.name == f"spancost.{name}" for point in metric.data.data_points]
-        return {tuple(point.attributes[label] for label in labels): point.value for point in points}
+        return {tuple(point.attributes[label] for label in names): point.value for point in points}
 
 
 def test_cost_and_tokens_by_type_and_unpriced_calls_by_reason():
@@ -60,3 +65,60 @@ def test_two_integrations_with_the_same_meters_and_budget_count_once():
     assert meters.points("calls") == {(): 1}
     assert budget.check().spent == CALL_USD
     assert meters.points("budget.alerts", "level") == {("block",): 1}
+
+
+def test_named_labels_are_carried_and_bounded_and_the_sums_stay_right(monkeypatch, caplog):
+    monkeypatch.setattr(labels, "MAX_VALUES", 3)
+    app = App(meter_provider=(meters := Meters()).provider, metric_labels=["tenant", "user"])
+    for number in (*range(10), 0):
+        app.span(chat(), app.start({"tenant": f"t{number}", "user.id": "u"}))
+    app.span(chat())
+    expected = {("t0", "u"): 2, ("t1", "u"): 1, ("t2", "u"): 1, ("(other)", "u"): 7, ("", ""): 1}
+    assert meters.points("calls", "tenant", "user") == expected
+    assert caplog.text.count("too many values") == 1
+
+
+def test_combinations_of_labels_are_bounded_too(monkeypatch):
+    monkeypatch.setattr(labels, "MAX_NAMED_SERIES", 4)
+    app = App(meter_provider=(meters := Meters()).provider, metric_labels="tenant,plan")
+    for number in range(9):
+        app.span(chat() | {"tenant": number // 3, "plan": number % 3})
+    calls = meters.points("calls", "tenant", "plan")
+    assert (len(calls), calls["(other)", "(other)"]) == (5, 5)
+
+
+@pytest.mark.parametrize("names", [["model"], ["token.type"], ["a.b", "a_b"], list("abcdef")])
+def test_a_label_that_cannot_be_had_fails_at_start_up(names):
+    with pytest.raises(ConfigError, match="metric_labels: "):
+        CostSpanProcessor(metric_labels=names)
+
+
+def test_the_relay_counts_a_call_once_under_its_late_roots_label(tmp_path):
+    with relay("--ledger", tmp_path / "costs.db", "--metric-label", "tenant") as running:
+        running.post(encoded(otlp_request(otlp_span(2, chat(), parent=1), otlp_span(9, chat(), trace_id=2))))
+        assert running.metric("spancost_calls_total") == 1
+        running.post(encoded(otlp_request(otlp_span(1, {"tenant": "acme"}))))
+        assert running.metric("spancost_cost_total", tenant="acme") == pytest.approx(CALL_USD)
+        assert running.metric("spancost_calls_total") == 2
+
+
+def test_a_call_does_not_wait_for_its_ancestor_for_ever(monkeypatch):
+    monkeypatch.setattr(counters, "HELD_SECONDS", 0)
+    pipeline = build_pipeline(None, meter_provider=(meters := Meters()).provider, metric_labels=["tenant"])
+    pipeline.end_all([span for _, span in spans_of(otlp_request(otlp_span(2, chat(), parent=1)))])
+    assert meters.points("calls", "tenant") == {("",): 1}
+
+
+def test_gauges_show_the_fullest_accounts_of_budgets_by_a_named_label(monkeypatch):
+    monkeypatch.setattr("spancost.controls.budgets.gauges.MAX_SHOWN", 2)
+    plans = Budget(1, name="plans", per="tenant", period="hour", limits={"small": 0.01})
+    budgets = [plans, Budget(2, name="all"), Budget(3, per="user")]
+    app = App(meter_provider=(meters := Meters()).provider, metric_labels=["tenant"], budgets=budgets)
+    for tenant, usd in (("large", 0.5), ("idle", 0.25), ("small", 0.009)):
+        with attribute_to(attributes={"tenant": tenant}, user="u"):
+            app.call_now({"llm.cost.total": usd})
+    shown = [("plans", "large"), ("plans", "small"), ("all", "")]
+    assert meters.points("budget.spent", "budget", "account") == dict(zip(shown, (0.5, 0.009, 0.759), strict=True))
+    assert meters.points("budget.limit", "budget", "account") == dict(zip(shown, (1, 0.01, 2), strict=True))
+    ((budget, seconds),) = meters.points("budget.seconds_left", "budget").items()
+    assert (budget, 0 < seconds <= 3600) == (("plans",), True)

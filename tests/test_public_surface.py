@@ -12,7 +12,7 @@ NAMES = "Alert Budget BudgetExceeded ConfigError CostSpanExporter CostSpanProces
 NAMES += " Recorded Route Spend attribute_to estimate instrument record register_model route track"
 OPTIONS = (
     "prices backends meter_provider ledger budgets carry merge_duplicates estimate_usage"
-    " read_responses refresh refresh_interval sinks price_sources journal handle_signals baggage"
+    " read_responses refresh refresh_interval sinks price_sources journal handle_signals baggage metric_labels"
 )
 
 

@@ -62,6 +62,12 @@ def relay(
     prices: Prices = None,
     backends: Backends = None,
     carry: Carry = None,
+    metric_label: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--metric-label", "--metric-labels", metavar="KEY", help="Carry it, and label the metrics with it."
+        ),
+    ] = None,
     merge_duplicates: Merge = None,
     estimate_usage: EstimateUsage = None,
 ) -> None:
@@ -92,6 +98,7 @@ def relay(
     options |= Options(
         backends=backends or None, carry=carry or None, refresh=refresh or None, estimate_usage=estimate_usage
     )
+    options["metric_labels"] = metric_label or None
     beside = None
     if dashboard:
         if not (location := ledger_location(options)):

@@ -55,7 +55,8 @@ TlsKey = Annotated[str | None, typer.Option(metavar="FILE", help="Listen with TL
 
 def file_pipeline(**options: Unpack[Options]) -> "Pipeline":
     """Reading old traces must not feed a ledger, sinks or budgets that the environment names, nor use the network."""
-    return build_pipeline(None, **(Options(ledger="", budgets=(), sinks=(), refresh=(), refresh_interval=0) | options))
+    quiet = Options(ledger="", budgets=(), sinks=(), metric_labels=(), refresh=(), refresh_interval=0)
+    return build_pipeline(None, **(quiet | options))
 
 
 def pipelines_for_rows(

@@ -19,12 +19,12 @@ from spancost.support.workers import Worker
 if TYPE_CHECKING:
     from spancost.controls.rules.running import Prepared, Rules
     from spancost.ledger.writer import Ledger
-    from spancost.metrics import Metrics
+    from spancost.metrics.meters import MetricsSink
 
 LOOK_SECONDS = 1.0
 
 
-def add_controls(given: object, pipeline: Pipeline, ledger: "Ledger | None", metrics: "Metrics | None") -> None:
+def add_controls(given: object, pipeline: Pipeline, ledger: "Ledger | None", metrics: "MetricsSink | None") -> None:
     sources = sources_in(given)
     # The program may change its working folder.
     lasting = [each if isinstance(each, Budget) else os.path.abspath(os.path.expanduser(each)) for each in sources]

@@ -11,7 +11,7 @@ from spancost.core.counting.counter import Counter
 from spancost.core.counting.events import CounterWithEvents
 from spancost.core.pipeline import Pipeline, Read
 from spancost.core.reading.reader import read
-from spancost.core.types import Attributes, RecordSink
+from spancost.core.types import OWNER_KEYS, Attributes, RecordSink
 from spancost.core.writing.backends import PROFILES, Profile
 from spancost.plugins.loading import PRICE_SOURCES, SINKS, ExtensionPoint, load
 from spancost.support import exits, typed_values
@@ -48,6 +48,7 @@ class Options(TypedDict, total=False):
     journal: str | os.PathLike[str] | bool | None
     handle_signals: bool | None
     baggage: bool | None
+    metric_labels: Sequence[str] | None
 
 
 def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unpack[Options]) -> Pipeline:
@@ -56,7 +57,8 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
         raise TypeError(f"unexpected keyword {min(unknown)!r} (known: {', '.join(Options.__annotations__)})")
     settings, in_process = _Settings(options), unwrap is not None
     profiles = _profiles(settings.names("backends"), settings.label("backends"), in_process)
-    carry, merges = settings.names("carry"), settings.switch("merge_duplicates", True)
+    labels, merges = _metric_labels(settings), settings.switch("merge_duplicates", True)
+    carry = [*settings.names("carry"), *(label for label in labels if label not in OWNER_KEYS)]
     fetch = None
     if lists := settings.names("refresh"):
         from spancost.core.catalog.sources.refresh import feed_of, update_all
@@ -72,7 +74,7 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
         reader = UsageCounter(prices, waits=not in_process).read
     pipeline = Pipeline(prices, counter, profiles, reader)
     try:
-        _add_sinks(pipeline, settings)
+        _add_sinks(pipeline, settings, labels)
         has_deliveries = settings.path("ledger") or settings.listed("sinks")
         if settings.switch("handle_signals", True) and has_deliveries and in_process:
             exits.handle_sigterm()
@@ -107,21 +109,29 @@ def ledger_location(options: Options) -> str | None:
     return _Settings(options).path("ledger")
 
 
-def _add_sinks(pipeline: Pipeline, settings: "_Settings") -> None:
+def _metric_labels(settings: "_Settings") -> list[str]:
+    if not (names := settings.names("metric_labels")):
+        return []
+    from spancost.metrics.labels import checked_labels
+
+    return checked_labels(names, settings.label("metric_labels"))
+
+
+def _add_sinks(pipeline: Pipeline, settings: "_Settings", labels: Sequence[str]) -> None:
     sinks: list[RecordSink] = pipeline.sinks
     meter_provider = settings.value("meter_provider", variable=False)
     metrics = ledger = None
-    if meter_provider is not None or settings.switch("metrics", False):
-        from spancost.metrics import MetricsSink, metrics_of
+    if meter_provider is not None or settings.switch("metrics", bool(labels)):
+        from spancost.metrics.meters import MetricsSink, metrics_of
 
-        sinks.append(MetricsSink(metrics := metrics_of(meter_provider)))
+        sinks.append(metrics := MetricsSink(metrics_of(meter_provider), labels))
     if location := settings.path("ledger"):
         require("sqlalchemy", "ledger")
         from spancost.ledger.writer import Ledger
 
         sinks.append(ledger := Ledger(location, settings.journal()))
         if metrics:
-            metrics.watch_ledger(ledger)
+            metrics.sums.watch_ledger(ledger)
     if listed := settings.listed("sinks"):
         from spancost.ledger.plugin_delivery import deliveries_to
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from spancost.controls.budgets.leases import Leases
     from spancost.controls.budgets.shared_limits import SharedLimits
     from spancost.ledger.writer import Ledger
-    from spancost.metrics import Metrics
+    from spancost.metrics.meters import BudgetReading, MetricsSink
 
 _CLOSING_SECONDS = 5
 
@@ -32,7 +32,7 @@ class BudgetSink:
     """Its list of budgets is replaced, and never changed."""
 
     def __init__(
-        self, budgets: list[Budget], pipeline: Pipeline, ledger: "Ledger | None", metrics: "Metrics | None"
+        self, budgets: list[Budget], pipeline: Pipeline, ledger: "Ledger | None", metrics: "MetricsSink | None"
     ) -> None:
         self.budgets, self.enforced = budgets, [each for each in budgets if each._settings.enforce]
         self._pipeline, self._ledger, self._metrics = pipeline, ledger, metrics
@@ -49,6 +49,8 @@ class BudgetSink:
             self.sharing = Sharing(ledger)
             self._limits = shared_limits.SharedLimits(self.sharing.database)
         self.restrictions = Restrictions(self.sharing.database if self.sharing else None)
+        if metrics:
+            metrics.sums.watch_budgets(self)
         exits.watch(self)
 
     def check(self, budgets: Sequence[Budget]) -> None:
@@ -105,7 +107,7 @@ class BudgetSink:
             budget._prices, budget._pipeline = self._pipeline.prices, self._pipeline
             budget._restrictions = self.restrictions
             if self._metrics:
-                budget._tracker.courier.count = self._metrics.count_alert
+                budget._tracker.courier.count = self._metrics.sums.count_alert
             if self.tell_rules:
                 budget._tracker.courier.tell_rules = partial(_tell, self.tell_rules, budget._tracker)
         if self.sharing and self._limits:
@@ -121,6 +123,15 @@ class BudgetSink:
                 from spancost.controls.budgets import leases
 
                 self._leases[budget] = budget._leases = leases.Leases(budget._tracker, self.sharing)
+
+    def readings(self) -> "list[BudgetReading]":
+        """Accounts are named only where the user has asked for such a label."""
+        from spancost.controls.budgets.gauges import readings_of
+
+        named = (None, "project", *(self._metrics.labels if self._metrics else ()))
+        return [
+            each for budget in self.budgets if budget._settings.per in named for each in readings_of(budget._tracker)
+        ]
 
     def put(self, changes: Sequence[Change]) -> None:
         signed = [
@@ -154,6 +165,8 @@ class BudgetSink:
 
     def close(self, seconds: float) -> None:
         exits.forget(self)
+        if self._metrics:
+            self._metrics.sums.forget_budgets(self)
         for leases in list(self._leases.values()):
             leases.close()
         self.restrictions.close()

@@ -41,6 +41,7 @@ class Tracker:
         self.reservations = Reservations()
         self.lock = threading.RLock()
         self.fed_from_ns = 0  # if it was added while running, the ledger has the calls that ended before this
+        self.fullest: tuple[float, list[str]] = (0, [])  # for metrics: until when those accounts are taken for it
         self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
         self._only = [(owner_key(field), value) for field, value in settings.only.items()]
         self.fields = frozenset(owner_key(field) for field in settings.scopes if field != "trace")

@@ -1,0 +1,1 @@
+"""Cost, token and budget metrics."""
