@@ -25,7 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LABELS = ("name", "model", "extends", "provider")
+_HEADINGS = re.compile(r"(?im)(^|[,;\t])\W*(model|mark.?up)\W*[,;\t]|[,;\t]\W*mark.?up\W*$")
+_LABELS = ("name", "account", "model", "extends", "provider")
 _LEFT_OUT: dict[int | str, str] = {
     "period": ", which means all time. Write hour, day, month or all.",
     "per": ", which means one account for everyone.",
@@ -127,9 +128,11 @@ def decode(data: bytes, path: str, warnings: list[str]) -> str:
 
 def _is_table(text: str, suffix: str) -> bool:
     """Spreadsheets save "Unicode text" as .txt, under which name YAML was always read too."""
-    if suffix in (".yaml", ".yml", ".json", ".toml") or re.search(r"(?im)^\W*(models|aliases|adjustments)\W*:", text):
+    if suffix in (".yaml", ".yml", ".json", ".toml") or re.search(
+        r"(?im)^\W*(models|aliases|adjustments|markups)\W*:", text
+    ):
         return False
-    return suffix in (".csv", ".tsv") or re.search(r"(?im)(^|[,;\t])\W*model\W*[,;\t]", text) is not None
+    return suffix in (".csv", ".tsv") or _HEADINGS.search(text) is not None
 
 
 def _parse(text: str, suffix: str) -> object:

@@ -1,16 +1,14 @@
 """A price list as a spreadsheet saves it: a row for each model, and a column for each key of an entry."""
 
-import csv
 import difflib
-import io
 import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from spancost.core.usage_types import FEES, TOKEN_TYPES
 from spancost.support import typed_values
+from spancost.support.spreadsheets import Line, split_table
 
-_DELIMITERS = ",;\t|"
 _TEXTS = ("model", "provider", "extends", "names", "match", "tokenizer", "source", "date")
 _COUNTS = ("context_window", "max_output")
 _IGNORED = "notes"
@@ -26,8 +24,6 @@ _SYNONYMS = {
 # What a heading may say beside its key, as in "Input price ($ / 1M tokens)". Any other unit is refused.
 _UNIT_WORDS = frozenset({"price", "cost", "rate", "usd", "per", "1m", "m", "million", "mtok", "token", "tokens"})
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-
-Line = tuple[int, list[str]]
 
 
 def read_table(text: str, warn: Callable[[str], None]) -> dict[str, Any]:
@@ -51,23 +47,11 @@ def read_table(text: str, warn: Callable[[str], None]) -> dict[str, Any]:
 
 
 def _split(text: str) -> tuple[str, Line, list[Line]]:
-    """The headings are the first row that names the model and another column. Above them may stand a title."""
-    tables = []
-    for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-        except csv.Error as error:
-            raise ValueError(f"line {reader.line_num}: {error}") from None
-        lines = [(number, cells) for number, cells in lines if any(cells) and not cells[0].startswith("#")]
-        for at, (_, cells) in enumerate(lines[:50]):
-            keys = [_key(cell) for cell in cells if cell]
-            if len(keys) > 1 and ("model" in keys or "extends" in keys):
-                tables.append((delimiter, lines[at], lines[at + 1 :]))
-                break
-    if not tables:
+    """The headings are the first row that names the model and another column."""
+    table = split_table(text, lambda cells: len(cells) > 1 and not {"model", "extends"}.isdisjoint(map(_key, cells)))
+    if table is None:
         raise ValueError("no row has the headings, such as: model,provider,input,output")
-    return min(tables, key=lambda table: table[1][0])
+    return *table[:2], [line for line in table[2] if not line[1][0].startswith("#")]
 
 
 def _key(heading: str) -> str:
