@@ -1,5 +1,6 @@
 """Amounts and other people's text, as they are shown."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +8,13 @@ from typing import NamedTuple
 NANOS_PER_USD = 10**9
 _INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
 _FORMULA_MARKS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)"
+# A spreadsheet would take these for a number, a date or a truth value, and show another text. It keeps 123 as it is.
+_CHANGED = re.compile(
+    r"(?!(0|[1-9]\d{0,10})$)[\s$(]*[.,]?\d[\d\s.,/:-]*(e[+-]?\d+|[%)]|[ap]m)?\s*|true|false"
+    rf"|\d\d?[ -]?{_MONTH}([ -]?\d{{2,4}})?|{_MONTH}[ -]?\d{{1,4}}",
+    re.IGNORECASE,
+)
 _JOINERS = "\u200c\u200d"  # some scripts and emoji need them
 
 
@@ -57,3 +65,8 @@ def inert(text: str) -> str:
     # Where semicolons separate cells, one inside a name would begin a new cell.
     parts = [f"'{part}" if part.lstrip(' "').startswith(_FORMULA_MARKS) else part for part in text.split(";")]
     return ";".join(parts)
+
+
+def as_text_cell(name: str) -> str:
+    """The same for a name, which must also not become a number, as 00123 would."""
+    return f"'{visible(name)}" if _CHANGED.fullmatch(name) and not name.startswith(_FORMULA_MARKS) else inert(name)

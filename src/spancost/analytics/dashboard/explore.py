@@ -13,6 +13,7 @@ from spancost.analytics.report.breakdowns import keys_with_values
 from spancost.analytics.report.cells import Money, Name, Tokens
 from spancost.analytics.report.most_expensive import top_traces
 from spancost.analytics.report.query import Query
+from spancost.analytics.report.spreadsheet import name_cell
 from spancost.analytics.report.summary import Summary
 from spancost.analytics.report.sums import NANOS
 from spancost.core.types import NANOS_PER_USD
@@ -54,7 +55,16 @@ def download(site: Site, view: View) -> str:
     with site.summary(query) as (summary, _):
         for line in lines(summary, query.by[0], unit, order, _MAX_DOWNLOADED):
             amounts = ("" if each is None else exact_usd(round(each)) for each in line[5:])
-            writer.writerow((inert(line.name), exact_usd(line.cost), line.calls, line.unpriced, line.tokens, *amounts))
+            writer.writerow(
+                (
+                    name_cell(query.by[0], line.name),
+                    exact_usd(line.cost),
+                    line.calls,
+                    line.unpriced,
+                    line.tokens,
+                    *amounts,
+                )
+            )
     return file.getvalue()
 
 

@@ -4,9 +4,9 @@ import csv
 from collections.abc import Iterator
 from typing import IO, Any
 
-from spancost.analytics.report.query import TOKEN_TYPE
+from spancost.analytics.report.query import CALENDAR, TOKEN_TYPE
 from spancost.analytics.report.summary import Summary
-from spancost.support.display import exact_usd, inert
+from spancost.support.display import as_text_cell, exact_usd, inert
 
 COLUMNS = ("section", "name", "cost_usd", "calls", "unpriced_calls", "input_tokens", "output_tokens", "value", "detail")
 
@@ -17,10 +17,17 @@ def write_csv(summary: Summary, report: dict[str, Any], file: IO[str]) -> None:
     for key in summary.keys:
         for name, (nanos, calls, unpriced, *tokens) in summary.lines(key):
             counts = ("" if key == TOKEN_TYPE else calls, unpriced)
-            writer.writerow((inert(key), inert(name), exact_usd(nanos), *counts, *tokens, "", ""))
+            writer.writerow((inert(key), name_cell(key, name), exact_usd(nanos), *counts, *tokens, "", ""))
     for section, name, value, detail in _other_lines(report):
         shown = f"{value:.9f}".rstrip("0").rstrip(".") if isinstance(value, float) else value
-        writer.writerow((section, inert(name), "", "", "", "", "", shown, inert(detail)))
+        writer.writerow(
+            (section, name_cell(section.removeprefix("unusual_"), name), "", "", "", "", "", shown, inert(detail))
+        )
+
+
+def name_cell(key: str, name: str) -> str:
+    """Only our own days and months are meant as dates."""
+    return inert(name) if key in CALENDAR else as_text_cell(name)
 
 
 def _other_lines(report: dict[str, Any]) -> Iterator[tuple[str, str, object, str]]:
