@@ -22,6 +22,7 @@ from spancost.cli import (
     rules,
     run,
     serve,
+    statement,
 )
 from spancost.cli.help import Command, new_app
 
@@ -36,6 +37,7 @@ for command in (
     relay.relay,
     report.report,
     serve.serve,
+    statement.statement,
     reconcile.reconcile,
     export.export,
     route.route,

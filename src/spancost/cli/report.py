@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack, closing, redirect_stdout
+from contextlib import ExitStack, closing
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,7 +27,7 @@ from spancost.cli.shared import (
     pipelines_for_rows,
 )
 from spancost.cli.sources import check_output, expand, with_bills
-from spancost.cli.terminal import complain, progress_bar, say, show, show_json
+from spancost.cli.terminal import complain, output_to, progress_bar, say, show, show_json
 from spancost.core.types import NANOS_PER_USD
 from spancost.support.display import Table
 from spancost.support.errors import ConfigError, require
@@ -129,15 +129,7 @@ def report(
             more.append(section(document["reconciliation"]))
         for warning in warnings:
             complain(f"warning: {warning}")
-        if output:
-            try:
-                # With a byte-order mark, Excel reads the file as UTF-8.
-                file = open(output, "w", encoding="utf-8-sig" if form is ReportFormat.CSV else "utf-8")  # noqa: SIM115
-            except OSError as error:
-                raise ConfigError(f"{output}: {error.strerror}") from None
-            stack.enter_context(redirect_stdout(stack.enter_context(file)))
-        elif form is not ReportFormat.TABLE and hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(encoding="utf-8")
+        stack.enter_context(output_to(output, form is ReportFormat.CSV, form is not ReportFormat.TABLE))
         _write(form, summary, document, title, live.date, more)
     if fail_over_budget:
         _gate(document)

@@ -4,9 +4,10 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 from spancost.support.display import Table, visible
+from spancost.support.errors import ConfigError
 
 _BAR_WIDTH = 16
 _PIPE_WIDTH = 240
@@ -33,6 +34,23 @@ def agrees(question: str) -> bool:
 class LogLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         complain(self.format(record))
+
+
+@contextmanager
+def output_to(path: str | None, is_csv: bool, is_data: bool) -> Iterator[None]:
+    """What is printed goes to that file, if any. Data is UTF-8, whatever the terminal takes."""
+    if not path:
+        if is_data and hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        yield
+        return
+    try:
+        # With a byte-order mark, Excel reads the file as UTF-8.
+        file = open(path, "w", encoding="utf-8-sig" if is_csv else "utf-8")  # noqa: SIM115
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    with file, redirect_stdout(file):
+        yield
 
 
 def show_json(document: object) -> None:

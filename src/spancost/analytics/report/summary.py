@@ -19,7 +19,7 @@ _MAX_TOP = 1000
 _NO_COST = ("cost_usd", "unpriced_calls")
 _PRICED = "cost_nanos IS NOT NULL"
 _WHY_NO_USAGE = f"if(failed = 1, '{FAILED}', if(doubts IN ({', '.join(map(repr, REASONS))}), doubts, status))"
-_REASON = f"if({_PRICED}, '', if(status = '{NO_USAGE}', {_WHY_NO_USAGE}, status))"
+REASON = f"if({_PRICED}, '', if(status = '{NO_USAGE}', {_WHY_NO_USAGE}, status))"
 
 
 class Summary:
@@ -49,7 +49,7 @@ class Summary:
             key: [{"name": name, **amounts(sums, key)} for name, sums in self.lines(key, query.top)]
             for key in (self.keys if with_breakdowns else ())
         }
-        unpriced = [line | _route(line) for line in self._causes("reason", _REASON)]
+        unpriced = [line | _route(line) for line in self._causes("reason", REASON)]
         doubt = f"if({_PRICED} AND doubts != '', {selection.key('doubt')}, '')"
         return {
             "total_usd": total_usd,

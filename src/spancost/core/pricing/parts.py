@@ -83,6 +83,11 @@ def _type_of(detail: str) -> str:
 _types: Memo[str, str] = Memo(_type_of, 1024)
 
 
+def shown_as(usage_type: str) -> str:
+    """The type under which sums have its cost."""
+    return _types[BILLING[usage_type].detail]
+
+
 def cost_by_type(cost: Amount) -> dict[str, int]:
     """Nanodollars under the names of token types. They add up to the total: `other` has what no detail explains."""
     parts = {_types[detail]: nanos for detail, nanos in cost.details.items()}
@@ -97,6 +102,6 @@ def tokens_by_type(usage: Usage) -> dict[str, int]:
     tokens: dict[str, int] = {}
     for name, count in split(usage).items():
         if count > 0 and name not in FEES:
-            kind = _types[BILLING[name].detail]
+            kind = shown_as(name)
             tokens[kind] = tokens.get(kind, 0) + count
     return tokens

@@ -1,0 +1,1 @@
+"""A month's cost and charge for each account, to bill from."""
