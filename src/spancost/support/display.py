@@ -31,8 +31,10 @@ def usd(amount: float | None) -> str:
 
 
 def exact_usd(nanos: int) -> str:
-    whole, part = divmod(abs(nanos), NANOS_PER_USD)
-    return f"{'-' * (nanos < 0)}{whole}.{f'{part:09}'.rstrip('0').ljust(2, '0')}"
+    if nanos < 0:
+        return f"-{exact_usd(-nanos)}"
+    digits = str(nanos).zfill(10)
+    return f"{digits[:-9]}.{digits[-9:-7]}{digits[-7:].rstrip('0')}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -14,7 +14,10 @@ from spancost.core.usage_types import FEES, TOKEN, USAGE_TYPES
 from spancost.ledger.summed_columns import USUAL_TYPES
 
 OTHER = "other"  # what a span stated as a cost, with no parts
-_USUAL = [(kind, 11 + 2 * at) for at, kind in enumerate(USUAL_TYPES)]  # where each is in a row of the query
+# Places in a row of the query.
+_COSTS, _TOKENS, _ITEMS, _NANOS, _PRICED, *_COUNTS = range(2, 11)
+_USUAL = [(kind, 11 + 2 * at) for at, kind in enumerate(USUAL_TYPES)]
+_nanos_of = itemgetter(3)
 # A model, a usage type, how many, nanodollars, and the mark-up in `PARTS`. Plain tuples, since there can be millions.
 StatementLine = tuple[str, str, int, int, int]
 
@@ -53,33 +56,36 @@ def accounts_of(selection: Selection, key: str, markups: Markups, decimals: int)
     for name, of_account in groupby(rows, itemgetter(0)):
         lines, markup_of, found = list[StatementLine](), markups.of_account(name), list(of_account)
         for model, of_model in groupby(found, itemgetter(1)):
-            lines += _lines(model, [row for row in of_model if row[6]], markup_of[model])
+            lines += _lines(model, [row for row in of_model if row[_PRICED]], markup_of[model])
         columns = list(zip(*found, strict=True))
         charges = rounded([line[3] * (PARTS + line[4]) for line in lines], unit)
-        yield AccountStatement(name, lines, charges, *(int(sum(columns[at])) for at in (5, 7, 8, 9, 10)))
+        yield AccountStatement(name, lines, charges, *(int(sum(columns[at])) for at in (_NANOS, *_COUNTS)))
 
 
 def _lines(model: str, rows: list[Sequence[Any]], markup: int) -> list[StatementLine]:
-    sums: dict[str, list[int]] = {}
+    """A model has one row for its usual calls, and one for each other kind."""
+    lines: list[StatementLine] = []
     for row in rows:
-        rest = row[5]
-        for kind, quantity, nanos in _unusual_parts(row) if row[2] else _usual_parts(row):
-            (known := sums.setdefault(kind, [0, 0]))[0] += quantity
-            known[1] += nanos
-            rest -= nanos
-        if rest:
-            sums.setdefault(OTHER, [0, 0])[1] += rest
-    return [(model, kind, sums[kind][0], sums[kind][1], markup) for kind in sorted(sums, key=_order_of)]
-
-
-def _usual_parts(row: Sequence[Any]) -> Iterable[tuple[str, int, int]]:
-    return [(kind, row[at + 1], row[at]) for kind, at in _USUAL if row[at] or row[at + 1]]
+        if row[_COSTS]:
+            own = [(model, *part, markup) for part in _unusual_parts(row)]
+        else:
+            own = [(model, kind, row[at + 1], row[at], markup) for kind, at in _USUAL if row[at] or row[at + 1]]
+        if rest := row[_NANOS] - sum(map(_nanos_of, own)):
+            own.append((model, OTHER, 0, rest, markup))
+        if len(rows) == 1 and not row[_COSTS]:
+            return own
+        lines += own
+    sums: dict[str, tuple[int, int]] = {}
+    for _, kind, quantity, nanos, _ in lines:
+        before = sums.get(kind, (0, 0))
+        sums[kind] = before[0] + quantity, before[1] + nanos
+    return [(model, kind, *sums[kind], markup) for kind in sorted(sums, key=_order_of)]
 
 
 def _unusual_parts(row: Sequence[Any]) -> Iterable[tuple[str, int, int]]:
     """Of calls that are all alike."""
-    costs, quantities, times = json.loads(row[2]), json.loads(row[3]), row[6]
-    for item in json.loads(row[4] or "[]"):
+    costs, quantities, times = json.loads(row[_COSTS]), json.loads(row[_TOKENS]), row[_PRICED]
+    for item in json.loads(row[_ITEMS] or "[]"):
         if item["type"] in FEES and item["nanos"]:
             kind = shown_as(item["type"])
             quantities[kind] = quantities.get(kind, 0) + item["count"]

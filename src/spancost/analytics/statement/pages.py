@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from spancost.analytics.report.page.templates import environment
 from spancost.analytics.statement.accounts import AccountStatement, unit_of
@@ -12,14 +12,19 @@ from spancost.support.display import counted
 from spancost.support.errors import ConfigError
 
 
-def page_of(statement: Statement, account: AccountStatement, title: str) -> str:
-    lines = [
-        (model, kind.replace("_", " "), counted(count, unit_of(kind)) * bool(count), statement.amount(charge, ","))
-        for (model, kind, count, _, _), charge in zip(account.lines, account.charges, strict=True)
-    ]
-    words = {name: getattr(statement, name) for name in ("period", "unfinished", "rounding")}
-    template, total = environment("statement").get_template("account.html"), statement.amount(sum(account.charges), ",")
-    return str(template.render(words, title=title, name=account.name, lines=lines, total=total))
+def _renderer(statement: Statement, title: str) -> Callable[[AccountStatement], str]:
+    template = environment("statement").get_template("account.html")
+    words = {name: getattr(statement, name) for name in ("period", "unfinished", "rounding")} | {"title": title}
+
+    def page_of(account: AccountStatement) -> str:
+        lines = [
+            (model, kind.replace("_", " "), counted(count, unit_of(kind)) * bool(count), statement.amount(charge, ","))
+            for (model, kind, count, _, _), charge in zip(account.lines, account.charges, strict=True)
+        ]
+        total = statement.amount(sum(account.charges), ",")
+        return str(template.render(words, name=account.name, lines=lines, total=total))
+
+    return page_of
 
 
 def file_name(month: str, account: str) -> str:
@@ -31,13 +36,14 @@ def file_name(month: str, account: str) -> str:
 
 def write_pages(statement: Statement, folder: str, title: str) -> Iterator[tuple[AccountStatement, str]]:
     """Gives each account with its file. The calls that have no account get none."""
+    page_of, month = _renderer(statement, title), statement.month
     try:
         os.makedirs(folder, exist_ok=True)
         for account in statement:
-            name = file_name(statement.month, account.name) if account.name else ""
+            name = file_name(month, account.name) if account.name else ""
             if name:
                 with open(os.path.join(folder, name), "w", encoding="utf-8") as file:
-                    file.write(page_of(statement, account, title))
+                    file.write(page_of(account))
             yield account, name
     except OSError as error:
         raise ConfigError(f"{error.filename or folder}: {error.strerror}") from None

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from spancost.analytics.report.query import Query, query_for
@@ -71,5 +73,9 @@ class Statement:
         )
 
     def amount(self, charge: int, grouping: str = "") -> str:
-        whole, part = divmod(charge, 10**self.decimals)
-        return f"{whole:{grouping}}.{part:0{self.decimals}}" if self.decimals else f"{whole:{grouping}}"
+        return _amount(charge, self.decimals, grouping)
+
+
+@lru_cache(1 << 16)
+def _amount(charge: int, decimals: int, grouping: str) -> str:
+    return f"{Decimal(charge).scaleb(-decimals):{grouping}f}"
