@@ -17,6 +17,7 @@ NAMES = (
     "relay",
     "report",
     "following",
+    "tenants",
     "forecast",
     "routing",
     "spikes",

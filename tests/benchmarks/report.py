@@ -25,7 +25,7 @@ VIEWS = (
 )
 
 
-def fill(path, size):
+def fill(path, size, tenants=0, days=30):
     """A thousand real rows, repeated with other ids, times and owners."""
     app = App(ledger=f"{path}.samples")
     for _ in range(1000):
@@ -36,13 +36,15 @@ def fill(path, size):
     own = {
         "trace_id": "printf('%032x', at / 5)",
         "span_id": "printf('%016x', at)",
-        "start_ns": f"{now} - draw(30 * 86400) * 1000000000",
+        "start_ns": f"{now} - draw({days * 86400 + 1}) * 1000000000",
         "session": "'s' || (at / 5)",
         "user": "'u' || draw(5000)",
         "agent": "'a' || (at % 12)",
         "prompt": "'p' || (at % 40)",
         "response_id": "printf('chatcmpl-%024x', at)",
     }
+    if tenants:  # each gets a run of the samples, and so a mix of models
+        own["attributes"] = f"json_object('tenant', 'tenant-' || (at * {tenants} / {size}))"
     with closing(sqlite3.connect(path)) as database, database:
         database.create_function("draw", 1, chance.randrange)
         database.executescript(
