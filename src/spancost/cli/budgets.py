@@ -131,7 +131,7 @@ def _as_json(budget: "KnownBudget", accounts: "list[Standing]") -> dict[str, Any
         for each in accounts
     ]
     about = {"name": budget.identity, "per": settings.per, "period": settings.period or "all"}
-    return about | {"limit_usd": settings.limit, "accounts": listed}
+    return about | {"limit_usd": settings.limit, "only_alerts": budget.only_alerts, "accounts": listed}
 
 
 def _as_table(budget: "KnownBudget", accounts: "list[Standing]", most: int | None) -> Table:
@@ -146,4 +146,5 @@ def _as_table(budget: "KnownBudget", accounts: "list[Standing]", most: int | Non
     ]
     note = f"And {counted(left, 'more account')}: see --top." if (left := len(accounts) - len(shown)) else ""
     headings = (per or "", "State", "Limit from", "Spent", "Limit", "Used")
-    return Table(budget.identity, headings, rows, note if rows else "No account has spent anything yet.", words=3)
+    title = budget.identity + " (it only alerts, and stops no call)" * budget.only_alerts
+    return Table(title, headings, rows, note if rows else "No account has spent anything yet.", words=3)

@@ -71,3 +71,13 @@ def _lacking(database: Database, connection: sa.Connection, table: sa.Table, *pr
         return f"{database.name}: it has an earlier format. As its owner, run `spancost ledger migrate`."
     missing = [each for each in privileges if not database.may(connection, each, table)]
     return f"{database.name}: this role needs {', '.join(missing)} on {table.name}" * bool(missing)
+
+
+def digest(database: Database) -> list[object]:
+    """It changes with any budget's settings or limits."""
+    versions = sa.select(LIMITS.c.budget, sa.func.max(LIMITS.c.version)).group_by(LIMITS.c.budget)
+    with database.transaction() as connection:
+        found = (
+            [] if _lacking(database, connection, LIMITS, "SELECT") else sorted(map(tuple, connection.execute(versions)))
+        )
+    return [found, noted(database)]

@@ -42,7 +42,7 @@ def read_controls(path: str) -> Controls:
     for at, settings in enumerate(file.budgets):
         try:
             budget = Budget(**dict(settings))
-            budget._place = f"{path}: budgets[{at}]"
+            budget._place, budget._tracker.is_from_file = f"{path}: budgets[{at}]", True
         except ConfigError as error:
             raise ConfigError(f"{path}: budgets[{at}]: {error}") from None
         if budgets.setdefault(budget._tracker.name, budget) is not budget:

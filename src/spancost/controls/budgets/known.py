@@ -12,6 +12,7 @@ from spancost.support import config_files
 if TYPE_CHECKING:
     from spancost.ledger.database import Database
 
+_FROM_FILE = "is_from_file"
 _SHARES = ("warn_at", "downgrade_at", "block_at")
 # The rest can hold secrets, and says nothing of an account's state.
 _NOTED = {"limit", "limits", "name", "period", "per", "only", "timezone", "strict", "enforce", *_SHARES}
@@ -21,6 +22,7 @@ class KnownBudget(NamedTuple):
     identity: str
     settings: BudgetSettings
     limits: Limits
+    only_alerts: bool  # nobody can ask it, and it does not enforce
 
 
 def identities(budgets: Sequence[BudgetSettings]) -> list[str]:
@@ -29,23 +31,25 @@ def identities(budgets: Sequence[BudgetSettings]) -> list[str]:
     return [each.identity if counts[each.identity] == 1 else each.title for each in budgets]
 
 
-def settings_text(settings: BudgetSettings) -> str:
+def settings_text(settings: BudgetSettings, is_from_file: bool) -> str:
     fields = settings.model_dump(include=_NOTED, exclude_none=True)
-    return json.dumps(dict.fromkeys(_SHARES, "off") | fields)
+    return json.dumps(dict.fromkeys(_SHARES, "off") | fields | {_FROM_FILE: is_from_file})
 
 
 def known_budgets(declared: Sequence[BudgetSettings], database: "Database | None") -> list[KnownBudget]:
-    """One that is declared takes the place of the ledger's."""
-    found = dict(zip(identities(declared), declared, strict=True))
-    if database is None:
-        return [KnownBudget(identity, each, Limits(each)) for identity, each in found.items()]
-    from spancost.ledger import budgets as stored
+    """One that is declared in a file takes the place of the ledger's."""
+    found = {identity: (each, True) for identity, each in zip(identities(declared), declared, strict=True)}
+    changed = {}
+    if database:
+        from spancost.ledger import budgets as stored
 
-    for identity, text in sorted(stored.noted(database).items()):
-        if identity not in found:
-            fields = {key: value for key, value in json.loads(text).items() if key in _NOTED}
-            found[identity] = config_files.validate(fields, BudgetSettings, f"{database.name}: {identity}")
+        for identity, text in sorted(stored.noted(database).items()):
+            noted = json.loads(text)
+            fields = {key: value for key, value in noted.items() if key in _NOTED}
+            settings = config_files.validate(fields, BudgetSettings, f"{database.name}: {identity}")
+            found.setdefault(identity, (settings, noted.get(_FROM_FILE, False)))
+        changed = {identity: stored.limits_since(database, identity, 0)[0] for identity in found}
     return [
-        KnownBudget(identity, each, Limits(each, stored.limits_since(database, identity, 0)[0]))
-        for identity, each in found.items()
+        KnownBudget(identity, each, Limits(each, changed.get(identity)), is_from_file and not each.enforce)
+        for identity, (each, is_from_file) in found.items()
     ]

@@ -77,7 +77,7 @@ class SharedLimits:
     def _write(self, tracker: Tracker, progress: _Progress) -> None:
         if progress.noted is not (settings := tracker.settings):
             self._database.prepare()
-            stored.note(self._database, progress.identity, settings_text(settings))
+            stored.note(self._database, progress.identity, settings_text(settings, tracker.is_from_file))
             progress.noted = settings
         with tracker.lock:
             unsaved = dict(tracker.unsaved_limits)

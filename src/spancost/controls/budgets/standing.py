@@ -27,7 +27,7 @@ class Standing(NamedTuple):
 
 def standings(budget: KnownBudget, database: Database, accounts: list[str]) -> list[Standing]:
     """Of those accounts, or else of all that have spend or a limit of their own. The fullest come first."""
-    (_, settings, limits), now = budget, time.time()
+    settings, limits, now = budget.settings, budget.limits, time.time()
     start = bounds(settings.period, now, zone_of(settings.timezone))[0] if settings.period else 0
     where = [database.value_of(scope) == storable(value) for scope, value in settings.only.items()]
     where += [CALLS.c.start_ns >= int(start * 1e9)]

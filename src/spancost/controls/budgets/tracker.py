@@ -40,6 +40,7 @@ class Tracker:
         self.courier = Courier(self.name, on_alert, settings.webhook)
         self.reservations = Reservations()
         self.lock = threading.RLock()
+        self.is_from_file = False
         self.fed_from_ns = 0  # if it was added while running, the ledger has the calls that ended before this
         self.fullest: tuple[float, list[str]] = (0, [])  # for metrics: until when those accounts are taken for it
         self.read_at: float | None = None  # when the ledger was last read, on the monotonic clock; None with no ledger
