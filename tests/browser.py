@@ -38,6 +38,19 @@ def watched_page(browser, width, origin):
     return page, problems
 
 
+def go(page, link):
+    with page.expect_navigation():
+        link.click()
+
+
+def card(page, title):
+    return page.locator("section", has=page.get_by_role("heading", name=title, exact=True))
+
+
+def cells(row):
+    return [" ".join(text.split()) for text in row.locator("td").all_text_contents()]
+
+
 def ledger_of(data, path):
     if data == "month":
         python("examples/sample_month.py", path)

@@ -192,10 +192,11 @@ def _show_tables(summary: "Summary", document: dict[str, Any]) -> None:
     for key in tables.keys_shown(document, keep_empty=is_narrowed):
         show(tables.breakdown(document, key))
     show(tables.unpriced(document))
+    show(tables.estimated(document))
     show(tables.doubted(document))
     if not is_narrowed:
         show(tables.over_time(document))
-        show(tables.calls("Most expensive calls", document["top_calls"]))
+        show(tables.top_calls(document))
         for number, table in enumerate(tables.traces(document["top_traces"][:3]), 1):
             show(table._replace(title=f"Most expensive trace {number}: {table.title}"))
     show(Table("Forecast", (), (), " ".join(phrases.forecast_sentences(document))))

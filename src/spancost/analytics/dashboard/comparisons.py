@@ -82,7 +82,11 @@ def months_by_project(selection: Selection) -> Months:
     months = sorted({month for _, month in cells})[-_MONTHS:]
     largest = max((cell.amount or 0 for cell in cells.values()), default=0) or 1
     names = projects + [OTHERS] * any(name == OTHERS for name, _ in cells)
-    rows = [(Name("project", name), [cells.get((name, month), Money(0)) for month in months]) for name in names]
+    placeholders: dict[str, str] = {each: each for each in (NONE, OTHERS)}
+    rows = [
+        (Name("project", placeholders.get(name, name)), [cells.get((name, month), Money(0)) for month in months])
+        for name in names
+    ]
     return Months(
         [Name("month", month) for month in months],
         [(name, [(cell, (cell.amount or 0) / largest) for cell in row]) for name, row in rows],

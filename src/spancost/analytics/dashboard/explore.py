@@ -8,10 +8,10 @@ from spancost.analytics.dashboard.comparisons import against_latency, months_by_
 from spancost.analytics.dashboard.site import Site
 from spancost.analytics.dashboard.unit_costs import ORDERS, UNITS, Order, UnitCost, lines
 from spancost.analytics.dashboard.view import REPORT_PARAMETERS, View
-from spancost.analytics.report import phrases
+from spancost.analytics.report import phrases, tables
 from spancost.analytics.report.breakdowns import keys_with_values
 from spancost.analytics.report.cells import Money, Name, Tokens
-from spancost.analytics.report.most_expensive import top_traces
+from spancost.analytics.report.most_expensive import top_calls, top_traces
 from spancost.analytics.report.query import Query
 from spancost.analytics.report.spreadsheet import name_cell
 from spancost.analytics.report.summary import Summary
@@ -34,15 +34,18 @@ def page(site: Site, view: View) -> dict[str, Any]:
         return {
             "warnings": warnings,
             "key": key,
-            "keys": dict.fromkeys([*keys_with_values(selection), "day", "month", "trace", key]),
+            "keys": dict.fromkeys([*keys_with_values(selection), "day", "month", "trace", "doubt", "estimated", key]),
             "unit": unit,
             "units": UNITS,
             "table": table,
             "sorts": [sort_link(view, each, order) for each in sorts],
-            "more": view.replace(top=str(min(4 * most, _MAX_SHOWN))) if most < min(len(found), _MAX_SHOWN) else None,
+            "more": view.replace(top=str(min(4 * most, _MAX_SHOWN))) if most < _MAX_SHOWN else None,
+            "has_more": len(found) > most,
+            "cut": f"The table is cut at {most:,} rows. The CSV has the rest." * (len(found) > most == _MAX_SHOWN),
             "unit_costs": _unit_costs(summary),
             "latency": list(filter(None, (against_latency(selection, each) for each in ("model", "prompt_version")))),
             "months": months_by_project(selection),
+            "calls": _calls(summary, most),
             "most_expensive": top_traces(selection, 10),
         }
 
@@ -103,6 +106,13 @@ def _breakdown(summary: Summary, key: str, unit: str, found: list[UnitCost]) -> 
         note = f"The change is that from {start} to {end}, against as long before."
     bars = [line.cost / (total or 1) for line in found]
     return Table("", (*headings, f"Per {unit}", "Median", "95th"), rows, note, bars=bars)
+
+
+def _calls(summary: Summary, most: int) -> Table:
+    """Those with no cost too, so that any filter's calls can be listed."""
+    found = top_calls(summary.selection, most + 1, "1 = 1")
+    note = f"The {most:,} most expensive are shown." * (len(found) > most)
+    return tables.calls("Calls", found[:most])._replace(note=note)
 
 
 def _unit_costs(summary: Summary) -> Table:

@@ -11,6 +11,7 @@ from spancost.analytics.dashboard.view import View, url_of
 from spancost.analytics.report import tables
 from spancost.analytics.report.cells import Money, Name, decimals_for
 from spancost.analytics.report.sums import CALLS, NANOS, UNPRICED
+from spancost.core.catalog.doubts import problem_of, remedy_of
 from spancost.core.pricing import line_items
 from spancost.core.pricing.arithmetic import split
 from spancost.core.types import NANOS_PER_USD
@@ -98,4 +99,7 @@ def _remarks(row: Row) -> Iterator[str]:
         and row.cost_nanos,
     }
     yield from (sentence for sentence, holds in said.items() if holds)
-    yield from (f"In doubt ({code}): {tables.remedy(code)}." for code in filter(None, row.doubts.split(",")))
+    yield from (
+        f"In doubt ({code}): {problem_of(code)}. To fix it, {remedy_of(code)}."
+        for code in filter(None, row.doubts.split(","))
+    )

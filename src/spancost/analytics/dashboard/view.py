@@ -5,16 +5,27 @@ from contextlib import contextmanager
 from typing import TypeVar
 from urllib.parse import quote, urlencode
 
-from spancost.analytics.report.query import BUILT_IN_KEYS, Query, filters_of, key_of, keys_of, query_for
+from spancost.analytics.report.cells import Name
+from spancost.analytics.report.query import (
+    BUILT_IN_KEYS,
+    HAS_DOUBT,
+    NONE,
+    Query,
+    filters_of,
+    key_of,
+    keys_of,
+    query_for,
+)
 from spancost.core.types import NANOS_PER_USD
 from spancost.support import typed_values
 
 Number = TypeVar("Number", int, float)
 
-FILTERS = ("since", "until", "timezone", "min_cost", "where", *BUILT_IN_KEYS)
+FILTERS = ("since", "until", "timezone", "min_cost", "where", "is", *BUILT_IN_KEYS)
 REPORT_PARAMETERS = (*FILTERS, "by", "top", "compare", "budget", "budget_period")
 _SYNONYMS = {"tz": "timezone"}
 _DEEPER = ("project", "agent", "model", "prompt", "user", "session", "trace")
+_WIDER = ("model", "prompt_version", "doubt", HAS_DOUBT)  # a filter on these takes more than a row has
 _MAX_PARAMETERS = 100
 
 
@@ -61,7 +72,11 @@ class View:
         with as_bad_request():
             query = query_for(self.get("timezone", "UTC"), self.get("since"), self.get("until"))
             query.by = list(dict.fromkeys(map(keys_of, self.all("by"))))
-            query.where = filters_of([text for _, text in self.filters])
+            query.where = filters_of([text for (name, _), text in self.filters if name != "is"])
+        for key, equals, value in (text.partition("=") for text in self.all("is")):
+            if not (key and equals):
+                raise BadRequest(f"is: {key[:60]!r} is not KEY=VALUE")
+            query.exact.append((key, value))
         query.min_nanos = round(self.number("min_cost", typed_values.dollars, 0.0, 1e6) * NANOS_PER_USD)
         query.top, query.compare = self.number("top", typed_values.count, query.top), self.all("compare")
         query.budget = self.number("budget", typed_values.dollars, 0.0) if self.get("budget") else None
@@ -71,8 +86,8 @@ class View:
     @property
     def filters(self) -> list[tuple[tuple[str, str], str]]:
         """Each parameter that filters by a key, and the same as KEY=VALUE."""
-        named = ((name, value) for name, value in self.pairs if name == "where" or name in BUILT_IN_KEYS)
-        return [((name, value), value if name == "where" else f"{name}={value}") for name, value in named]
+        named = ((name, value) for name, value in self.pairs if name in ("where", "is", *BUILT_IN_KEYS))
+        return [((name, value), f"{name}={value}" if name in BUILT_IN_KEYS else value) for name, value in named]
 
     def replace(self, path: str = "", /, **changes: str) -> str:
         kept = [(name, value) for name, value in self.pairs if name not in changes]
@@ -85,15 +100,25 @@ class View:
     def without(self, pair: tuple[str, str]) -> str:
         return url_of(self.path, [each for each in self.pairs if each != pair])
 
-    def link(self, key: str, value: str) -> str:
-        """To these calls with that value, broken down by the next key."""
-        if key == "trace":
-            return url_of(f"/trace/{quote(value, safe='')}", [("timezone", self.get("timezone"))])
+    def trace_link(self, trace_id: str) -> str:
+        return url_of(f"/trace/{quote(trace_id, safe='')}", [("timezone", self.get("timezone"))])
+
+    def link(self, name: Name) -> str:
+        """To exactly the calls of its row, broken down by the next key."""
+        if name.key == "trace":
+            return self.trace_link(name.value)
+        kept = [pair for pair in self.pairs if pair[0] in FILTERS and pair[0] not in name.period]
         keys = {pair: key_of(text.partition("=")[0]) for pair, text in self.filters}
-        kept = [pair for pair in self.pairs if pair[0] in FILTERS and keys.get(pair) != key]
-        added = (key, value) if key in BUILT_IN_KEYS else ("where", f"{key}={value}")
-        deeper = next((each for each in _DEEPER if each not in (key, *keys.values())), "model")
-        return url_of("/explore", [*kept, added, ("by", deeper)])
+        if name.is_unfiltered:
+            kept, keys = [], {}
+        for key, value in ((name.key, name.value), *name.also):
+            if key in _WIDER or value in ("", NONE) or key_of(key) != key:
+                kept.append(("is", f"{key}={value}"))
+            else:  # it takes the place of its alternatives
+                kept = [pair for pair in kept if pair[0] == "is" or keys.get(pair) != key]
+                kept.append((key, value) if key in BUILT_IN_KEYS else ("where", f"{key}={value}"))
+        deeper = next((each for each in _DEEPER if each not in (name.key, *dict(name.also), *keys.values())), "model")
+        return url_of("/explore", dict.fromkeys([*kept, *name.period.items(), ("by", deeper)]))
 
 
 def url_of(path: str, pairs: Iterable[tuple[str, str]]) -> str:

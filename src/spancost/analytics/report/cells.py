@@ -1,7 +1,7 @@
 """Cells that know what they hold. The terminal prints their text; a page aligns, shortens or links them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 from spancost.analytics.report.query import NONE, OTHERS
@@ -38,14 +38,33 @@ class Tokens(str):
 
 
 class Name(str):
-    """A value by which calls can be filtered."""
+    """A value by which calls can be filtered. An empty one stands for the calls that have none."""
 
     key: str
     value: str
+    also: Sequence[tuple[str, str]] = ()  # what else the calls of its row have
+    period: Mapping[str, str] = {}  # `since` and `until`, and perhaps `timezone`, if they are not the page's
+    is_unfiltered = False  # its row ignores the page's filters
 
     def __new__(cls, key: str, value: str, text: str = "") -> Self:
         cell = super().__new__(cls, text or value or NONE)
-        cell.key, cell.value = "" if value == OTHERS or {",", "="} & set(key) else key, value or NONE
+        cell.key, cell.value = "" if value is OTHERS or {",", "="} & set(key) else key, "" if value is NONE else value
+        return cell
+
+    def among(
+        self, *also: tuple[str, str], period: Mapping[str, str] | None = None, is_unfiltered: bool = False
+    ) -> Self:
+        self.also, self.period, self.is_unfiltered = also, period or {}, is_unfiltered
+        return self
+
+
+class Badge(str):
+    """A state, which a page shows in the colour of its level."""
+
+    level: str
+
+    def __new__(cls, text: str, level: str) -> Self:
+        (cell := super().__new__(cls, text)).level = level
         return cell
 
 

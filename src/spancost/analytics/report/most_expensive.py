@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from spancost.analytics.report.breakdowns import amounts
-from spancost.analytics.report.selection import Selection
+from spancost.analytics.report.selection import PRICED, Selection
 from spancost.analytics.report.sums import SUMS, numbers
 from spancost.core.types import NANOS_PER_USD
 
@@ -14,10 +14,10 @@ _IDS_AND_OWNERS = ("trace_id", "span_id", "project", "agent", "session", "user",
 _ORDER = "nanos DESC, trace_id, span_id"
 
 
-def top_calls(selection: Selection, most: int) -> list[dict[str, Any]]:
-    sql = f"SELECT {_columns(selection)} FROM {selection.shown} WHERE cost_nanos IS NOT NULL"
+def top_calls(selection: Selection, most: int, test: str = PRICED) -> list[dict[str, Any]]:
+    sql = f"SELECT {_columns(selection)} FROM {selection.shown} WHERE {test}"
     calls = [_call(selection, row) for row in selection.rows(f"{sql} ORDER BY {_ORDER} LIMIT {most}")]
-    return sorted(calls, key=lambda call: (call["cost_usd"], call["trace_id"], call["span_id"]), reverse=True)
+    return sorted(calls, key=lambda call: (call["cost_usd"] or 0, call["trace_id"], call["span_id"]), reverse=True)
 
 
 def top_traces(selection: Selection, most: int) -> list[dict[str, Any]]:

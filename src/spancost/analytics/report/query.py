@@ -7,13 +7,22 @@ from datetime import UTC, datetime, tzinfo
 
 from spancost.support.errors import ConfigError
 from spancost.support.times import time_of, zone_of
+from spancost.support.typed_values import SWITCHES
+
+
+class Placeholder(str):
+    """It stands where a name would. A call can have the same text for its name, and is then told apart by type."""
+
 
 TOKEN_TYPE = "token_type"
-NONE, OTHERS = "(none)", "(others)"
+NONE, OTHERS = Placeholder("(none)"), Placeholder("(others)")
+HAS_DOUBT = "has_doubt"  # a key only for exact filters
 
 KEYS = ("model", "provider", "project", "agent", "session", "user", "prompt", "prompt_version", "tier")
 CALENDAR = {"day": "%Y-%m-%d", "month": "%Y-%m"}
-BUILT_IN_KEYS = (*KEYS, TOKEN_TYPE, *CALENDAR, "status", "source", "service_tier", "doubt", "trace")
+BUILT_IN_KEYS: tuple[str, ...] = (*KEYS, TOKEN_TYPE, *CALENDAR, "status", "source", "service_tier", "doubt", "trace")
+BUILT_IN_KEYS += ("estimated", "unpriced")
+_IN_LOWER_CASE = ("provider", "tier", "status", "source", "service_tier", "trace", "doubt", "unpriced", TOKEN_TYPE)
 _SYNONYMS = {"price_tier": "tier", "version": "prompt_version", "type": TOKEN_TYPE, "trace_id": "trace"}
 
 
@@ -25,6 +34,7 @@ class Query:
     until: datetime | None = None
     by: Sequence[str] = ()  # each a key, or several with commas between them
     where: dict[str, list[str]] = field(default_factory=dict)
+    exact: list[tuple[str, str]] = field(default_factory=list)  # all must hold, each as a breakdown shows it
     min_nanos: int = 0
     top: int = 10
     compare: Sequence[str] = ()
@@ -33,8 +43,8 @@ class Query:
 
     @property
     def carried_keys(self) -> list[str]:
-        keys = [*(key for each in self.by for key in each.split(",")), *self.where]
-        return [key for key in dict.fromkeys(keys) if key not in BUILT_IN_KEYS]
+        keys = [*(key for each in self.by for key in each.split(",")), *self.where, *dict(self.exact)]
+        return [key for key in dict.fromkeys(keys) if key not in (*BUILT_IN_KEYS, HAS_DOUBT)]
 
     def time_of(self, nanos: int) -> datetime:
         return datetime.fromtimestamp(nanos // 10**9, self.zone)
@@ -79,6 +89,9 @@ def filters_of(pairs: Sequence[str]) -> dict[str, list[str]]:
         key, equals, value = pair.partition("=")
         if not (key.strip() and equals):
             raise ConfigError(f"--where: {pair!r} is not KEY=VALUE")
-        is_lower = key_of(key) in ("provider", "tier", "status", "source", "service_tier", "trace", TOKEN_TYPE)
-        where.setdefault(key_of(key), []).append(value.lower() if is_lower else value)
+        if (key := key_of(key)) == "estimated":
+            if value.lower() not in SWITCHES:
+                raise ConfigError(f"--where: estimated is yes or no, not {value[:40]!r}")
+            value = "yes" if SWITCHES[value.lower()] else "no"
+        where.setdefault(key, []).append(value.lower() if key in _IN_LOWER_CASE else value)
     return where

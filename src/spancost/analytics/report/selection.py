@@ -6,21 +6,25 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from spancost.analytics.report.engines.engine import Engine
-from spancost.analytics.report.query import CALENDAR, NONE, TOKEN_TYPE, Query, nanos_of
+from spancost.analytics.report.query import CALENDAR, HAS_DOUBT, NONE, TOKEN_TYPE, Query, nanos_of
 from spancost.analytics.report.sums import numbers
-from spancost.core.types import NO_USAGE
+from spancost.core.types import FAILED, NO_USAGE, REASONS
 from spancost.ledger.rows import storable
 from spancost.ledger.summed_columns import USUAL_TYPES
 
 OUTPUT_TYPES = ("output", "reasoning")  # how their names begin
 _DAY, _QUARTER = 86_400, 900
+PRICED = "cost_nanos IS NOT NULL"
+_WHY_NO_USAGE = f"if(failed = 1, '{FAILED}', if(doubts IN ({', '.join(map(repr, REASONS))}), doubts, status))"
 _KEYS = {
     "model": "if(provider != '' AND model != '', provider || '/' || model, model)",
     **{name: f'"{name}"' for name in ("provider", "project", "agent", "session", "user", "prompt")},
     **{name: name for name in ("status", "source", "service_tier")},
     "prompt_version": "if(prompt_version != '', prompt || '@' || prompt_version, prompt)",
     "tier": "price_tier",
-    "doubt": "regexp_extract(doubts, '^[^,]*', 0)",
+    "doubt": "doubts",
+    "estimated": f"if({PRICED} AND estimated = 1, 'yes', 'no')",
+    "unpriced": f"if({PRICED}, '', if(status = '{NO_USAGE}', {_WHY_NO_USAGE}, status))",
     "trace": "trace_id",
 }
 # A filter also takes the plain value where a breakdown shows a compound one.
@@ -47,6 +51,7 @@ class Selection:
         self._names: dict[str, str] = {}
         self.types = query.where.get(TOKEN_TYPE, [])
         self._tests = [self.test(key, values) for key, values in query.where.items()]
+        self._tests += [self.exactly(key, value) for key, value in query.exact]
         if query.min_nanos:
             self._tests.append(f"coalesce(cost_nanos, 0) >= {query.min_nanos:d}")
         self.since_ns, self.until_ns = (nanos_of(each) if each else None for each in (query.since, query.until))
@@ -102,8 +107,18 @@ class Selection:
         """Values of one key are alternatives."""
         if key == TOKEN_TYPE:
             return f"({' OR '.join(self._of_type(kind)[2] for kind in values)})"
-        wanted = ["" if each == NONE else each for each in values]
-        return f"({' OR '.join(self.among(value, wanted) for value in self.values_of(key))})"
+        named = [each for each in values if each not in ("", NONE)]
+        if key == "doubt":
+            tests = [self.exactly(HAS_DOUBT, each) for each in named]
+        else:
+            tests = [self.among(value, named) for value in self.values_of(key) if named]
+        tests += [self.exactly(key, "")] * (len(named) < len(values))
+        return f"({' OR '.join(tests)})"
+
+    def exactly(self, key: str, value: str) -> str:
+        if key == HAS_DOUBT:
+            return f"position({self.bind(f',{value},')} IN (',' || doubts || ',')) > 0"
+        return self._of_type(value)[2] if key == TOKEN_TYPE else f"({self.key(key)}) = {self.bind(value)}"
 
     @cached_property
     def day(self) -> str:

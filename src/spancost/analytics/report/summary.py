@@ -1,25 +1,26 @@
 """The report as its JSON document, from an engine's sums. The other formats show that document."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from spancost.analytics.report.alternatives import Alternatives
 from spancost.analytics.report.breakdowns import amounts, keys_to_show, largest_first, lines
 from spancost.analytics.report.efficiency import scores
 from spancost.analytics.report.most_expensive import top_calls, top_traces
+from spancost.analytics.report.query import NONE, Query
 from spancost.analytics.report.savings import Savings
-from spancost.analytics.report.selection import Selection
-from spancost.analytics.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, numbers
+from spancost.analytics.report.selection import PRICED, Selection
+from spancost.analytics.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
 from spancost.analytics.report.timeline import Timeline
-from spancost.core.types import FAILED, NANOS_PER_USD, NO_USAGE, REASONS, UNKNOWN_API
+from spancost.core.catalog.doubts import problem_of, remedy_of
+from spancost.core.types import NANOS_PER_USD, UNKNOWN_API
 from spancost.support.sampling import chance_of
 
-_MAX_TOP = 1000
+Line = TypeVar("Line")
+
+_MAX_TOP, _MAX_DOUBTED = 1000, 100_000
 _NO_COST = ("cost_usd", "unpriced_calls")
-_PRICED = "cost_nanos IS NOT NULL"
-_WHY_NO_USAGE = f"if(failed = 1, '{FAILED}', if(doubts IN ({', '.join(map(repr, REASONS))}), doubts, status))"
-REASON = f"if({_PRICED}, '', if(status = '{NO_USAGE}', {_WHY_NO_USAGE}, status))"
 
 
 class Summary:
@@ -28,6 +29,7 @@ class Summary:
         self.timeline = Timeline(selection)
         self.total = selection.totals(f"SELECT {SUMS} FROM {selection.shown}")
         self._top = min(self.query.top or _MAX_TOP, _MAX_TOP)
+        self._cuts: dict[str, int] = {}  # the lists that have more lines than were asked for or can be shown
 
     @cached_property
     def keys(self) -> list[str]:
@@ -40,7 +42,7 @@ class Summary:
         selection, query, total = self.selection, self.query, self.total
         rows, *extent, failed, cache_read, cache_saved, priced_calls, priced_output = selection.totals(
             f"""SELECT count(*), min(start_ns), max(start_ns), sum(failed), sum(cache_read),
-                {", ".join(f"sum(if({_PRICED}, {each}, 0))" for each in ("cache_saved_nanos", "calls", "tokens_out"))}
+                {", ".join(f"sum(if({PRICED}, {each}, 0))" for each in ("cache_saved_nanos", "calls", "tokens_out"))}
             FROM {selection.shown}"""
         )
         total_usd = total[NANOS] / NANOS_PER_USD
@@ -49,8 +51,7 @@ class Summary:
             key: [{"name": name, **amounts(sums, key)} for name, sums in self.lines(key, query.top)]
             for key in (self.keys if with_breakdowns else ())
         }
-        unpriced = [line | _route(line) for line in self._causes("reason", REASON)]
-        doubt = f"if({_PRICED} AND doubts != '', {selection.key('doubt')}, '')"
+        unpriced = self._unpriced()
         return {
             "total_usd": total_usd,
             "calls": total[CALLS],
@@ -61,7 +62,8 @@ class Summary:
             "timezone": str(query.zone),
             "since": query.since and query.since.isoformat(timespec="seconds"),
             "until": query.until and query.until.isoformat(timespec="seconds"),
-            "filters": query.where | ({"min_cost_usd": [query.min_nanos / NANOS_PER_USD]} if query.min_nanos else {}),
+            "filters": _filters(query)
+            | ({"min_cost_usd": [query.min_nanos / NANOS_PER_USD]} if query.min_nanos else {}),
             "first_call": first,
             "last_call": last,
             "usd_per_call": total_usd / priced_calls if priced_calls else None,
@@ -69,25 +71,30 @@ class Summary:
             "cache": {"saved_usd": cache_saved / NANOS_PER_USD, "read_tokens": cache_read},
             "estimated": self._share("estimated = 1"),
             "stated_by_spans": self._share("source = 'user'"),
-            "doubted": self._share("doubts != ''") | {"lines": self._causes("doubt", doubt)},
+            "doubted": self._share("doubts != ''") | {"lines": self._doubts()},
             "unknown_costs": self._unknown_costs(),
             "sample": self._sample(),
             "comparison": self.timeline.comparison(),
             "over_time": self.timeline.series(),
             "breakdowns": breakdowns,
-            "top_calls": top_calls(selection, self._top),
-            "top_traces": top_traces(selection, self._top),
+            "top_calls": self._top_lines("top_calls", top_calls),
+            "top_traces": self._top_lines("top_traces", top_traces),
             "unpriced": [{key: value for key, value in line.items() if key not in _NO_COST} for line in unpriced],
             "budget": self.timeline.budget(),
             "forecast": self.timeline.outlook(),
             "savings": Savings(selection, self._alternatives).result(query.top),
             "efficiency": [] if selection.types else list(scores(selection)),
+            "cut_at": self._cuts,
             "warnings": warnings,
         }
 
+    def _top_lines(self, name: str, find: Callable[[Selection, int], list[Line]]) -> list[Line]:
+        is_capped = self._top != self.query.top
+        return self._cut(name, find(self.selection, self._top + is_capped), self._top)
+
     def _share(self, test: str) -> dict[str, Any]:
         calls, nanos = self.selection.totals(
-            f"SELECT sum(calls), sum(nanos) FROM {self.selection.shown} WHERE {_PRICED} AND {test}"
+            f"SELECT sum(calls), sum(nanos) FROM {self.selection.shown} WHERE {PRICED} AND {test}"
         )
         return {"calls": calls, "cost_usd": nanos / NANOS_PER_USD}
 
@@ -115,12 +122,38 @@ class Summary:
             "scaled_total_usd": round(self.total[NANOS] + unseen_nanos) / NANOS_PER_USD,
         }
 
-    def _causes(self, field: str, cause: str) -> list[dict[str, Any]]:
+    def _causes(self, cause: str, most: int) -> list[tuple[str, str, Sums]]:
         """By a cause and the model, for the calls that have one."""
         selection = self.selection
         calls = f"(SELECT * FROM {selection.shown} WHERE {cause} != '')"
-        found = largest_first(selection, f"{cause} || ' ' || {selection.key('model')}", calls, 5 * self._top)
-        return [dict(zip((field, "model"), name.split(" ", 1), strict=True)) | amounts(sums) for name, sums in found]
+        found = largest_first(selection, f"{cause} || ' ' || {selection.key('model')}", calls, most)
+        return [(*name.partition(" ")[::2], sums) for name, sums in found]
+
+    def _unpriced(self) -> list[dict[str, Any]]:
+        found = self._cut("unpriced", self._causes(self.selection.key("unpriced"), 5 * self._top + 1), 5 * self._top)
+        return [
+            (line := {"reason": reason, "model": model}) | amounts(sums) | _route(line) for reason, model, sums in found
+        ]
+
+    def _doubts(self) -> list[dict[str, Any]]:
+        """A call is under each of its doubts."""
+        each: dict[tuple[str, str], Sums] = {}
+        for codes, model, sums in self._causes(f"if({PRICED}, doubts, '')", _MAX_DOUBTED):
+            for code in codes.split(","):
+                add_to(each.setdefault((code, model), [0] * 5), sums)
+        ordered = sorted(each.items(), key=lambda line: (-line[1][NANOS], -line[1][CALLS], line[0]))
+        return [
+            {"doubt": code, "model": model, "problem": problem_of(code), "remedy": remedy_of(code)} | amounts(sums)
+            for (code, model), sums in self._cut("doubted", ordered, 5 * self._top)
+        ]
+
+    def _cut(self, name: str, lines: list[Line], most: int) -> list[Line]:
+        self._cuts |= {name: most} if len(lines) > most else {}
+        return lines[:most]
+
+
+def _filters(query: Query) -> dict[str, list[Any]]:
+    return query.where | {key: [value or NONE] for key, value in query.exact}
 
 
 def _route(line: dict[str, Any]) -> dict[str, str]:

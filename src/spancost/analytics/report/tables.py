@@ -2,8 +2,7 @@
 
 from spancost.analytics.report.cells import Money, Name, Tokens, decimals_for
 from spancost.analytics.report.phrases import Document, capital, count, known, minute, share, title_of
-from spancost.analytics.report.query import NONE, TOKEN_TYPE
-from spancost.core.catalog.doubts import DOUBTS
+from spancost.analytics.report.query import HAS_DOUBT, NONE, TOKEN_TYPE
 from spancost.support.display import Table, usd
 
 REASONS = {
@@ -57,11 +56,21 @@ def calls(title: str, lines: list[Document]) -> Table:
             next((Name(key, call[key]) for key in ("agent", "project") if call[key]), ""),
             Tokens(call["input_tokens"]),
             Tokens(call["output_tokens"]),
-            f"{usd(call['cost_usd'])} (estimated)" if call["estimated"] else Money(call["cost_usd"]),
+            f"{usd(call['cost_usd'])} (estimated)"
+            if call["estimated"] and call["cost_usd"]
+            else Money(call["cost_usd"]),
         )
         for call in lines
     ]
     return Table(title, ("Time", "Model", "Agent or project", "Input", "Output", "Cost"), rows, words=3)
+
+
+def top_calls(report: Document) -> Table:
+    return calls("Most expensive calls", report["top_calls"])._replace(note=cut_note(report, "top_calls"))
+
+
+def cut_note(report: Document, name: str) -> str:
+    return f"The list is cut at {report['cut_at'][name]:,} rows." if name in report["cut_at"] else ""
 
 
 def traces(lines: list[Document]) -> list[Table]:
@@ -82,7 +91,7 @@ def _trace(line: Document, cost: str) -> Table:
 def unpriced(report: Document) -> Table:
     rows = [
         (
-            _model(line),
+            _model(line).among(("unpriced", line["reason"])),
             *REASONS.get(line["reason"], (line["reason"], "")),
             f"{line['calls']:,}",
             _tokens(line),
@@ -95,41 +104,45 @@ def unpriced(report: Document) -> Table:
             f"{count(unknown['calls'], 'call')} never gave a whole cost. By their requests, about"
             f" {usd(unknown['estimate_usd'])} is missing from the total, and at most {usd(unknown['at_most_usd'])}."
         )
-    return Table("Not in the total", ("Model", "Reason", "Remedy", "Calls", "Tokens"), rows, note, words=3)
+    return Table(
+        "Not in the total",
+        ("Model", "Reason", "Remedy", "Calls", "Tokens"),
+        rows,
+        f"{note} {cut_note(report, 'unpriced')}".strip(),
+        words=3,
+    )
 
 
 def estimated(report: Document) -> Table:
-    calls, amount = report["estimated"]["calls"], usd(report["estimated"]["cost_usd"])
-    note = (
-        f"{amount} of the total, in {count(calls, 'call')}, rests on counted text or on an instrumentation's estimate."
-        " For the billed counts, set read_responses=True, or ask for usage in streams."
-    )
-    return Table("Estimated", (), (), note if calls else "")
+    name = Name("estimated", "yes", "counted from text, or an instrumentation's estimate")
+    line = report["estimated"]
+    rows = [
+        (name, "set read_responses=True, or ask for usage in streams", f"{line['calls']:,}", Money(line["cost_usd"]))
+    ]
+    return Table("Estimated", ("Calls that are", "Remedy", "Calls", "Cost"), rows * bool(line["calls"]), words=2)
 
 
 def doubted(report: Document) -> Table:
     rows = [
         (
-            _model(line),
-            Name("doubt", line["doubt"]),
-            remedy(line["doubt"]),
+            _model(line).among((HAS_DOUBT, line["doubt"]), ("unpriced", "")),
+            f"{line['problem']} ({line['doubt']})",
+            line["remedy"],
             f"{line['calls']:,}",
             Money(line["cost_usd"]),
         )
         for line in report["doubted"]["lines"]
     ]
-    note = "These costs are in the total, and there is evidence that they are off." if rows else ""
+    note = "These costs are in the total, and there is evidence that they are off. A call is under each of its doubts."
+    note = f"{note} {cut_note(report, 'doubted')}".strip() * bool(rows)
     return Table("In doubt", ("Model", "Doubt", "Remedy", "Calls", "Cost"), rows, note, words=3)
-
-
-def remedy(code: str) -> str:
-    return DOUBTS[code].remedy if code in DOUBTS else ""
 
 
 def unusual_days(report: Document) -> Table:
     rows = [
         (
-            *(Name(key, line[key]) for key in ("day", "model", "project")),
+            Name("day", line["day"]),
+            *(Name(key, line[key]).among(("day", line["day"])) for key in ("model", "project")),
             Money(line["cost_usd"]),
             Money(line["expected_usd"]),
         )

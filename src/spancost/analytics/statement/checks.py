@@ -2,28 +2,27 @@
 
 from typing import Any
 
-from spancost.analytics.report.selection import Selection
-from spancost.analytics.report.summary import REASON
+from spancost.analytics.report.selection import PRICED, Selection
 from spancost.analytics.report.sums import numbers
 from spancost.core.catalog.doubts import problem_of, remedy_of
 from spancost.core.types import NANOS_PER_USD
 from spancost.support.display import counted, usd
 
-_PRICED = "cost_nanos IS NOT NULL"
 _NAMED = 3
-# For each kind: which calls, and what tells them apart.
+# For each kind: which calls, and the key that tells them apart.
 _KINDS = {
-    "unpriced": ("gaps > 0 OR (cost_nanos IS NULL AND reserved_nanos > 0)", REASON),
-    "estimated": (f"{_PRICED} AND estimated = 1", "''"),
-    "doubted": (f"{_PRICED} AND doubts != ''", "doubts"),
-    "sampled": ("sampling_threshold > 0", "''"),
+    "unpriced": ("gaps > 0 OR (cost_nanos IS NULL AND reserved_nanos > 0)", "unpriced"),
+    "estimated": (f"{PRICED} AND estimated = 1", ""),
+    "doubted": (f"{PRICED} AND doubts != ''", "doubt"),
+    "sampled": ("sampling_threshold > 0", ""),
 }
 
 
 def findings(selection: Selection, key: str) -> list[dict[str, Any]]:
     """With the accounts that have most of each. A call with several doubts is under each of them."""
     account, found = selection.key(key), list[dict[str, Any]]()
-    for kind, (test, cause) in _KINDS.items():
+    for kind, (test, apart) in _KINDS.items():
+        cause = selection.key(apart) if apart else "''"
         calls = f"(SELECT * FROM {selection.shown} WHERE {test})"
         listed = [each for (each,) in selection.rows(f"SELECT DISTINCT {cause} FROM {calls}")]
         for code in sorted({code for each in listed for code in each.split(",")}):

@@ -44,6 +44,6 @@ def render_page(summary: Summary, report: phrases.Document, title: str, prices_d
 
 
 def _panel(summary: Summary, report: phrases.Document, key: str) -> Panel:
-    names = [line["name"] for line in report["breakdowns"][key] if line["name"] != OTHERS][: len(charts.COLOURS)]
+    names = [line["name"] for line in report["breakdowns"][key] if line["name"] is not OTHERS][: len(charts.COLOURS)]
     series = stacks(summary.selection, report["over_time"], key, names)
     return Panel(key, charts.stacked(report, key, series), tables.breakdown(report, key))

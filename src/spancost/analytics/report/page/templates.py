@@ -21,7 +21,7 @@ def environment(*folders: str) -> Any:
     )
     made.filters["visible"] = visible
     made.globals |= {"say": phrases, "tables": tables, "decimals_for": cells.decimals_for}
-    for kind in (cells.Money, cells.Name, cells.Tokens):
+    for kind in (cells.Badge, cells.Money, cells.Name, cells.Tokens):
         made.tests[kind.__name__.lower()] = lambda cell, kind=kind: isinstance(cell, kind)
     return made
 
