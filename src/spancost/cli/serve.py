@@ -56,16 +56,16 @@ def serve(
     import asyncio
 
     from spancost.analytics.dashboard import server
+    from spancost.analytics.dashboard.following.budgets import FollowedBudgets
     from spancost.analytics.dashboard.following.follower import Follower
     from spancost.analytics.dashboard.site import Site
     from spancost.analytics.report.loading import Sources
-    from spancost.controls.budgets.files import read_controls
 
     access = Access(address_of(http, "--http"), token and token.strip(), tls_cert, tls_key, allow_host or ())
     arguments, bills = with_bills(sources or [os.environ.get("SPANCOST_LEDGER", "").strip()], bill or ())
     if not all(arguments) or "-" in arguments:
         raise ConfigError("name a ledger, a trace file or a folder to follow")
-    settings = [budget._settings for budget in read_controls(budgets).budgets] if budgets else []
+    followed = FollowedBudgets(budgets and os.path.expanduser(budgets), for_relay)
 
     def sources_with(attributes: Sequence[str]) -> Sources:
         new_pipeline = pipelines_for_rows(prices, carry, attributes, merge_duplicates, estimate_usage)
@@ -73,8 +73,8 @@ def serve(
 
     with ExitStack() as stack:
         live = stack.enter_context(closing(LivePrices(prices, interval=_PRICE_SECONDS)))
-        follower = stack.enter_context(closing(Follower(sources_with, prices and os.path.expanduser(prices))))
-        site = Site(follower, live, title, settings, trace_url, bills)
+        follower = stack.enter_context(closing(Follower(sources_with, prices and os.path.expanduser(prices), followed)))
+        site = Site(follower, live, title, trace_url, bills)
         asyncio.run(server.serve(site, access, until_input_ends=for_relay))
 
 

@@ -42,8 +42,11 @@ def test_every_view_has_the_same_figures_on_each_kind_of_ledger(any_ledger, writ
 
         home = serving.text("/?since=2026-12-01&until=2026-12-21&by=token_type")
         assert rows_of(home, "model openai/gpt-4o") == [["+$15.00", "$16.00", "+300%", "+300%"]]
-        assert rows_of(home, "all") == [["", "warn", "$17.00", "$20.00"]]
-        assert [row[:2] for row in rows_of(home, "each")] == [["bob", "block"], ["ann", "warn"]]
+        assert rows_of(home, "all (alerts only)") == [["", "near limit", "$17.00", "$20.00"]]
+        assert [row[:2] for row in rows_of(home, "each (alerts only)")] == [
+            ["bob", "over limit"],
+            ["ann", "near limit"],
+        ]
 
         period = "since=2026-12-01&until=2026-12-21"
         explored = serving.text(f"/explore?{period}&by=user")

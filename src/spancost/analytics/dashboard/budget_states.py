@@ -1,38 +1,74 @@
 """How far each budget is spent, by the calls in the sources."""
 
+import heapq
 import time
+from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 
-from spancost.analytics.report.cells import Money, Name
+from spancost.analytics.report.cells import Badge, Money, Name
 from spancost.analytics.report.engines.engine import Engine
-from spancost.analytics.report.query import Query
+from spancost.analytics.report.query import NONE, Query
 from spancost.analytics.report.selection import Selection
-from spancost.controls.budgets.limits import Limits
-from spancost.controls.budgets.settings import BudgetSettings
+from spancost.controls.budgets.known import KnownBudget
 from spancost.core.types import NANOS_PER_USD
-from spancost.support.display import Table
+from spancost.support.display import Table, counted
 from spancost.support.times import bounds, zone_of
 
-_ACCOUNTS = 3
+_SHOWN, _MOST = 10, 1_000_000
+_ALERTED = {"allow": "within limit", "warn": "near limit", "downgrade": "near limit", "block": "over limit"}
+_NOTE = "For each budget's current period, whatever the filters. The fullest accounts come first."
 
 
-def budget_states(engine: Engine, budgets: Sequence[BudgetSettings]) -> Table:
-    rows, bars = [], []
+def budget_states(engine: Engine, budgets: Sequence[KnownBudget]) -> Table:
+    rows: list[tuple[str, ...]] = []
+    bars, now = list[float](), time.time()
     for budget in budgets:
-        limits = Limits(budget)
-        for account, nanos in _biggest_accounts(engine, budget):
-            limit = limits.of(account)
-            whose = Name(budget.per, account) if budget.per and nanos else ""
-            rows.append((budget.title, whose, limit.level_at(nanos), Money(nanos / NANOS_PER_USD), Money(limit.usd)))
-            bars.append(min(nanos / limit.nanos, 1) if limit.nanos else 1)
-    note = f"For each budget's current period, whatever the filters. Up to {_ACCOUNTS} of its accounts are shown."
-    return Table("Budgets", ("Budget", "Account", "State", "Spent", "Limit"), rows, note if rows else "", 3, bars)
+        settings, limits, query = budget.settings, budget.limits, _period_of(budget, now)
+        spent = _accounts(Selection(engine, query), budget)
+        shares = {key: nanos / (limits.of(key).nanos or 1) for key, nanos in spent.items()}
+        title = settings.title + " (alerts only)" * budget.only_alerts
+        for key in (shown := heapq.nlargest(_SHOWN, sorted(shares), shares.__getitem__)) or [""]:
+            limit, nanos = limits.of(key), spent.get(key, 0)
+            whose = _link(budget, key, query) if spent else ""
+            state = _badge(limit.level_at(nanos), budget.only_alerts)
+            rows.append((title, whose, state, Money(nanos / NANOS_PER_USD), Money(limit.usd)))
+            bars.append(min(shares.get(key, 0), 1))
+        if rest := spent.keys() - shown:
+            levels = Counter(limits.of(key).level_at(spent[key]) for key in rest)
+            full = _badge("block", budget.only_alerts, f"{levels['block']:,} ") if levels["block"] else ""
+            total = Money(sum(spent[key] for key in rest) / NANOS_PER_USD)
+            rows.append((title, counted(len(rest), "more account"), full, total, ""))
+            bars.append(0)
+    return Table("Budgets", ("Budget", "Account", "State", "Spent", "Limit"), rows, _NOTE * bool(rows), 3, bars)
 
 
-def _biggest_accounts(engine: Engine, budget: BudgetSettings) -> list[tuple[str, int]]:
-    selection = Selection(engine, Query(where={key: [value] for key, value in budget.only.items()}))
-    start = bounds(budget.period, time.time(), zone_of(budget.timezone))[0] if budget.period else 0
-    account = selection.key(budget.per) if budget.per else "''"
-    sql = f"SELECT {account} AS label, sum(nanos) FROM {selection.between(round(start) * 10**9, None)} GROUP BY label"
-    found = selection.rows(f"{sql} ORDER BY sum(nanos) DESC, label LIMIT {_ACCOUNTS}")
-    return [(label, int(nanos)) for label, nanos in found] or [("", 0)]
+def _period_of(budget: KnownBudget, now: float) -> Query:
+    """Up to the next whole second, so that a link can name it. A call that is dated later does not count yet."""
+    settings = budget.settings
+    query = Query(zone := zone_of(settings.timezone), exact=list(settings.only.items()))
+    query.since = datetime.fromtimestamp(bounds(settings.period, now, zone)[0], zone) if settings.period else None
+    query.until = datetime.fromtimestamp(int(now) + 1, zone)
+    return query
+
+
+def _accounts(selection: Selection, budget: KnownBudget) -> dict[str, int]:
+    """As in the budget itself, a call that never said what it cost counts at its estimate."""
+    account = selection.key(per) if (per := budget.settings.per) else "''"
+    total = f"sum(nanos + {'reserved_nanos' if budget.settings.strict else 'estimate_nanos'})"
+    sql = f"SELECT {account} AS label, {total} FROM {selection.shown} GROUP BY label HAVING {total} > 0"
+    return {label: int(nanos) for label, nanos in selection.rows(f"{sql} ORDER BY {total} DESC, label LIMIT {_MOST}")}
+
+
+def _link(budget: KnownBudget, account: str, query: Query) -> str:
+    if not (per := budget.settings.per):
+        return ""
+    edges = {name: at.isoformat() for name, at in (("since", query.since), ("until", query.until)) if at}
+    period = edges | {"timezone": budget.settings.timezone}
+    return Name(per, account or NONE).among(*query.exact, period=period, is_unfiltered=True)
+
+
+def _badge(level: str, only_alerts: bool, count: str = "") -> Badge:
+    if only_alerts:
+        return Badge(count + _ALERTED[level], "over" if level == "block" else level)
+    return Badge(count + level, level)

@@ -10,17 +10,20 @@ from spancost.analytics.dashboard.view import View
 from spancost.analytics.report.breakdowns import keys_with_values
 from spancost.analytics.report.page.overview import overview
 from spancost.analytics.report.summary import Summary
+from spancost.controls.budgets.scopes import is_attribute
 
 
 def page(site: Site, view: View) -> dict[str, Any]:
     query = view.query()
     query.by = query.by[-1:] or ["model"]
-    if query.budget is None and not query.where:
-        overall = (each for each in site.budgets if each.period == "month" and not (each.per or each.only))
-        query.budget = min((each.limit for each in overall), default=None)
-    with site.summary(query) as (summary, warnings):
+    budgets = site.follower.budgets.known
+    if query.budget is None and not (query.where or query.exact):
+        overall = (each for each in budgets if each.settings.period == "month" and not each.settings.scopes)
+        query.budget = min((each.limits.of("").usd for each in overall), default=None)
+    carried = [scope for each in budgets for scope in each.settings.scopes if is_attribute(scope)]
+    with site.summary(query, carried) as (summary, warnings):
         keys = dict.fromkeys([*keys_with_values(summary.selection), *query.by])
-        more = [budget_states(summary.selection.engine, site.budgets)]
+        more = [budget_states(summary.selection.engine, budgets)]
         more += map(section, _against_bills(site, summary).values())
         return overview(summary, summary.document(warnings), query.by) | {
             "keys": keys,

@@ -12,7 +12,6 @@ from spancost.analytics.report.query import Query
 from spancost.analytics.report.selection import Selection
 from spancost.analytics.report.summary import Summary
 from spancost.analytics.report.unknown_filters import unknown_filters
-from spancost.controls.budgets.settings import BudgetSettings
 from spancost.core.catalog.live import LivePrices
 
 
@@ -21,16 +20,19 @@ class Site:
     follower: Follower
     prices: LivePrices
     title: str
-    budgets: Sequence[BudgetSettings] = ()
     trace_url: str | None = None
     bills: Sequence[Bill] = ()
 
     @contextmanager
-    def summary(self, query: Query) -> Iterator[tuple[Summary, list[str]]]:
-        """With the warnings that go with it."""
+    def summary(self, query: Query, also: Sequence[str] = ()) -> Iterator[tuple[Summary, list[str]]]:
+        """With the warnings that go with it. `also` are more attributes to carry."""
         with as_bad_request():
             alternatives = Alternatives(self.prices.catalog, query.compare)
-        with self.follower.current(query.carried_keys) as (engine, warnings, span_keys):
+        with self.follower.current([*query.carried_keys, *also]) as (engine, warnings, span_keys):
             selection = Selection(engine, query)
-            warnings = [*filter(None, [self.follower.problem]), *warnings, *unknown_filters(selection, span_keys)]
+            warnings = [
+                *filter(None, [self.follower.problem, self.follower.budgets.problem]),
+                *warnings,
+                *unknown_filters(selection, span_keys),
+            ]
             yield Summary(selection, alternatives), warnings

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
+from spancost.analytics.dashboard.following.budgets import FollowedBudgets
 from spancost.analytics.dashboard.following.looking import StartOver
 from spancost.analytics.dashboard.following.merged import Merged
 from spancost.analytics.dashboard.following.sole import Sole
@@ -22,11 +23,15 @@ _MAX_CARRIED = 16
 class Follower:
     """`sources_with` expands the arguments, and carries more attributes down to the calls in files."""
 
-    def __init__(self, sources_with: Callable[[Sequence[str]], Sources], price_file: str | None) -> None:
+    def __init__(
+        self, sources_with: Callable[[Sequence[str]], Sources], price_file: str | None, budgets: FollowedBudgets
+    ) -> None:
         self._sources_with, self._price_file = sources_with, price_file
+        self.budgets = budgets
         self._in_use, self._updating = threading.Lock(), threading.Lock()
         self._carried: list[str] = []
         self._followed, self._is_closed = self._load(), False
+        budgets.catch_up(self._followed.ledgers)
         self.version, self.problem = time.time_ns(), ""
         self._worker = Worker("following the sources", self.catch_up, _SECONDS)
 
@@ -49,6 +54,7 @@ class Follower:
                 has_changed, problem = self._follow(), ""
             except ConfigError as error:
                 has_changed, problem = False, f"The figures may be out of date. {error}"
+            has_changed |= not problem and self.budgets.catch_up(self._followed.ledgers)
             if problem and not self.problem:
                 logger.warning("%s", problem)
             if has_changed or problem != self.problem:

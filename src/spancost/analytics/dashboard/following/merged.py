@@ -25,7 +25,7 @@ class Merged:
         self._sources, self._price_file, self._prices_stamp = sources, price_file, stamp_of(price_file)
         self._files, self._pace, self._is_spoilt = GrowingFiles(), Pace(), False
         locations, new_pipeline, reprice = sources()
-        ledgers = _ledgers_in(locations)
+        self.ledgers = ledgers = _ledgers_in(locations)
         self._ledgers = [GrowingLedger(each) for each in ledgers]
         with ExitStack() as stack:
             self._spool = GrowingSpool(stack.enter_context(closing(new_pipeline())), reprice)

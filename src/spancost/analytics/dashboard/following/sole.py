@@ -18,7 +18,7 @@ class Sole:
     def __init__(self, sources: Callable[[], Sources]) -> None:
         self._sources, self._pace = sources, Pace()
         self._location = (now := sources()).locations[0]
-        self.loaded = load(now)
+        self.loaded, self.ledgers = load(now), [self._location]
         self.close = self.loaded.engine.close
 
     def catch_up(self, in_use: AbstractContextManager[object]) -> bool:
