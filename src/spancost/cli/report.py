@@ -127,7 +127,7 @@ def report(
         if bills:
             document["reconciliation"] = reconcile(engine, bills, Days(query.since, query.until), live.catalog)
             more.append(section(document["reconciliation"]))
-        for warning in warnings:
+        for warning in document["warnings"]:
             complain(f"warning: {warning}")
         stack.enter_context(output_to(output, form is ReportFormat.CSV, form is not ReportFormat.TABLE))
         _write(form, summary, document, title, live.date, more)

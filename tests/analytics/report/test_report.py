@@ -274,7 +274,7 @@ def test_the_movers_say_what_drove_the_change(traces):
     text = cli("report", path, "--since", "2026-12-18", "--until", "2026-12-18").stdout
     assert shown(text, "model openai/gpt-5") == [["+$0.009", "$0.01125", "+0%", "+400%"]]
     assert shown(text, "model openai/gpt-4o") == [["+$0.0035", "$0.007", "+100%", "+0%"]]
-    assert shown(text, "project lab") == []  # the same calls as gpt-5's
+    assert shown(text, "project lab") == shown(text, "model openai/gpt-5")
 
 
 def test_a_page_shortens_tokens_and_gives_a_column_one_number_of_decimals():

@@ -68,19 +68,14 @@ def _scaled(sample: Document) -> tuple[str, str, str]:
 
 
 def _change(report: Document, measure: str) -> str:
-    comparison = report["comparison"]
-    if comparison is None or (ratio := comparison[f"{measure}_change"]) is None:
+    if (comparison := report["comparison"]) is None:
         return "nothing earlier to compare with"
-    if report["since"]:
-        return f"{ratio:+.1%} on the period before"
-    days = round(
-        (
-            datetime.fromisoformat(comparison["current"]["to"]) - datetime.fromisoformat(comparison["current"]["from"])
-        ).total_seconds()
-        / 86_400
-    )
-    unit = "week" if days > 1 else "day"
-    return f"last {unit} {ratio:+.1%} on the {unit} before"
+    now, before = (comparison[each]["name"] for each in ("current", "previous"))
+    if (ratio := comparison[f"{measure}_change"]) is None:
+        return f"nothing in {before} to compare with"
+    if measure != "cost":
+        return f"{ratio:+.1%} between the same periods"
+    return f"{ratio:+.1%} for {now}, against {before}" + ", which is not whole" * bool(comparison["calls_begin"])
 
 
 def budget_sentence(report: Document) -> str:
@@ -97,10 +92,11 @@ def forecast_sentences(report: Document) -> list[str]:
     if not forecast["available"]:
         return [f"There is no forecast: {forecast['reason']}."]
     month = f"{datetime.strptime(forecast['month'], '%Y-%m'):%B %Y}"
+    heading = f"As of {minute(forecast['as_of'])}, {month} was" if forecast["is_of_the_past"] else f"{month} is"
     sentences = [
-        f"{month} is heading for {usd(forecast['expected_usd'])}, with a {forecast['coverage']:.0%} interval from"
+        f"{heading} heading for {usd(forecast['expected_usd'])}, with a {forecast['coverage']:.0%} interval from"
         f" {usd(forecast['low_usd'])} to {usd(forecast['high_usd'])}."
-        f" So far {usd(forecast['month_to_date_usd'])} is spent.",
+        f" Of that, {usd(forecast['month_to_date_usd'])} is spent.",
         f"The linear trend gives {usd(forecast['linear_usd'])} and the moving average {usd(forecast['ema_usd'])},"
         f" from {forecast['history_days']} days of history.",
     ]

@@ -23,6 +23,7 @@ CALENDAR = {"day": "%Y-%m-%d", "month": "%Y-%m"}
 BUILT_IN_KEYS: tuple[str, ...] = (*KEYS, TOKEN_TYPE, *CALENDAR, "status", "source", "service_tier", "doubt", "trace")
 BUILT_IN_KEYS += ("estimated", "unpriced")
 _IN_LOWER_CASE = ("provider", "tier", "status", "source", "service_tier", "trace", "doubt", "unpriced", TOKEN_TYPE)
+_UNIT_DAYS = {"today": 1, "yesterday": 1, "week": 7}
 _SYNONYMS = {"price_tier": "tier", "version": "prompt_version", "type": TOKEN_TYPE, "trace_id": "trace"}
 
 
@@ -32,6 +33,7 @@ class Query:
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     since: datetime | None = None
     until: datetime | None = None
+    unit_days: int = 0  # if `since` named a day or a week, which may happen to begin a month too
     by: Sequence[str] = ()  # each a key, or several with commas between them
     where: dict[str, list[str]] = field(default_factory=dict)
     exact: list[tuple[str, str]] = field(default_factory=list)  # all must hold, each as a breakdown shows it
@@ -57,6 +59,7 @@ def query_for(timezone: str, since: str | None, until: str | None) -> Query:
         raise ConfigError(f"--timezone: {error}") from None
     query = Query(zone, now := datetime.now(zone))
     query.since = time_of(since, "--since", now).astimezone(zone) if since else None
+    query.unit_days = _UNIT_DAYS.get((since or "").strip().lower().rpartition(" ")[2], 0)
     query.until = time_of(until, "--until", now, is_end=True).astimezone(zone) if until else None
     if query.since and query.until and query.since >= query.until:
         raise ConfigError(

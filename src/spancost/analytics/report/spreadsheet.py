@@ -48,8 +48,8 @@ def _other_lines(report: dict[str, Any]) -> Iterator[tuple[str, str, object, str
             yield "forecast", name, forecast[name], f"{forecast['month']}, {report['timezone']}"
         if budget := forecast["budget"]:
             yield "forecast", "budget_runs_out", "spent" if budget["is_spent"] else budget["runs_out"] or "", ""
-        for day in forecast["unusual_days"]:
-            yield "unusual_day", day["day"], day["cost_usd"], f"{day['model']} in {day['project']}"
+    for day in forecast.get("unusual_days", ()):
+        yield "unusual_day", day["day"], day["cost_usd"], f"{day['model']} in {day['project']}"
     for line in report["savings"]["alternatives"]:
         yield "saving", line["model"], line["saving_usd"], f"{line['alternative']}; lines overlap, so do not add them"
     for line in report["efficiency"]:

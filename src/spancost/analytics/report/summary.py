@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from spancost.analytics.report.alternatives import Alternatives
 from spancost.analytics.report.breakdowns import amounts, keys_to_show, largest_first, lines
+from spancost.analytics.report.comparison import Comparison
 from spancost.analytics.report.efficiency import scores
 from spancost.analytics.report.most_expensive import top_calls, top_traces
 from spancost.analytics.report.query import NONE, Query
@@ -26,7 +27,7 @@ _NO_COST = ("cost_usd", "unpriced_calls")
 class Summary:
     def __init__(self, selection: Selection, alternatives: Alternatives) -> None:
         self.selection, self.query, self._alternatives = selection, selection.query, alternatives
-        self.timeline = Timeline(selection)
+        self.timeline, self.comparison = Timeline(selection), Comparison(selection)
         self.total = selection.totals(f"SELECT {SUMS} FROM {selection.shown}")
         self._top = min(self.query.top or _MAX_TOP, _MAX_TOP)
         self._cuts: dict[str, int] = {}  # the lists that have more lines than were asked for or can be shown
@@ -74,7 +75,7 @@ class Summary:
             "doubted": self._share("doubts != ''") | {"lines": self._doubts()},
             "unknown_costs": self._unknown_costs(),
             "sample": self._sample(),
-            "comparison": self.timeline.comparison(),
+            "comparison": self.comparison.document(),
             "over_time": self.timeline.series(),
             "breakdowns": breakdowns,
             "top_calls": self._top_lines("top_calls", top_calls),
@@ -85,7 +86,7 @@ class Summary:
             "savings": Savings(selection, self._alternatives).result(query.top),
             "efficiency": [] if selection.types else list(scores(selection)),
             "cut_at": self._cuts,
-            "warnings": warnings,
+            "warnings": [*warnings, *self.comparison.warnings],
         }
 
     def _top_lines(self, name: str, find: Callable[[Selection, int], list[Line]]) -> list[Line]:

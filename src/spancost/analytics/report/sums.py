@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from spancost.core.types import NANOS_PER_USD
+
 Sums = list[int]  # nanodollars, calls, unpriced calls, input tokens, output tokens
 NANOS, CALLS, UNPRICED, INPUT, OUTPUT = range(5)
 SUMS = "sum(nanos), sum(calls), sum(gaps), sum(tokens_in), sum(tokens_out)"  # over a `Selection`
@@ -16,3 +18,12 @@ def numbers(values: Sequence[Any]) -> list[int]:
 def add_to(sums: Sums, more: Sequence[int], times: int = 1) -> None:
     for at, number in enumerate(more):
         sums[at] += times * number
+
+
+def point_of(sums: Sums) -> dict[str, Any]:
+    return {
+        "cost_usd": sums[NANOS] / NANOS_PER_USD,
+        "calls": sums[CALLS],
+        "unpriced_calls": sums[UNPRICED],
+        "tokens": sums[INPUT] + sums[OUTPUT],
+    }

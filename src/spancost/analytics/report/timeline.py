@@ -1,15 +1,16 @@
-"""Spend over time: the chart's series, the change against the period before, and the forecast."""
+"""Spend over time: the chart's series, the budget and the forecast."""
 
 from collections import defaultdict
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 from spancost.analytics.report import forecast
+from spancost.analytics.report.comparison import LOOK_BACK
+from spancost.analytics.report.periods import asked_periods
 from spancost.analytics.report.query import NONE, Query, nanos_of
 from spancost.analytics.report.selection import Selection
-from spancost.analytics.report.sums import CALLS, INPUT, NANOS, OUTPUT, SUMS, UNPRICED, Sums, add_to, numbers
+from spancost.analytics.report.sums import SUMS, Sums, add_to, numbers, point_of
 from spancost.core.types import NANOS_PER_USD
 from spancost.support.times import Period, bounds
 
@@ -25,15 +26,12 @@ def earliest_ns(query: Query) -> int:
     """A report needs no row from before this."""
     if not (query.since and query.is_budget_monthly):
         return 0
-    return max(nanos_of(min(_start_before(query, query.since), _as_of(query) - HISTORY)), 0)
+    start = periods[0].start if (periods := asked_periods(query)) else query.since
+    return max(nanos_of(min(start - LOOK_BACK, _as_of(query) - HISTORY)), 0)
 
 
 def _as_of(query: Query) -> datetime:
     return min(query.until or query.now, query.now).astimezone(query.zone)
-
-
-def _start_before(query: Query, since: datetime) -> datetime:
-    return since - ((query.until or query.now).astimezone(UTC) - since.astimezone(UTC))
 
 
 class Timeline:
@@ -46,23 +44,6 @@ class Timeline:
         older = selection.between(earliest_ns(query), self._history_ns)
         older_rows, self._older_nanos = selection.totals(f"SELECT count(*), sum(nanos) FROM {older}")
         self._has_older = older_rows > 0
-
-    def periods(self) -> tuple[datetime, datetime, datetime] | None:
-        """The edges of two: the period asked for, or else the data's last week or day, and the one before it."""
-        query = self._query
-        if query.since:
-            return _start_before(query, query.since), query.since, query.until or query.now
-        extent = max(self._shown, default=0) - min(self._shown, default=0) + 1
-        if (length := next((slots for slots in (96 * 7, 96) if extent >= 2 * slots), None)) is None:
-            return None
-        before, middle, end = (query.time_of((max(self._shown) + 1 - length * back) * _SLOT) for back in (2, 1, 0))
-        return before, middle, end
-
-    def compared(self) -> tuple[str, str]:
-        """The calls of those two periods. If there are no such periods, both are empty."""
-        selection, edges = self._selection, self.periods()
-        before, middle, end = (nanos_of(edges[0]), nanos_of(edges[1]), selection.until_ns) if edges else (0, 0, 0)
-        return selection.between(before, middle), selection.between(middle, end)
 
     def _by_day(self, name: str) -> list[tuple[str, date, int]]:
         recent, day = self._selection.between(self._history_ns, self._as_of_ns), self._selection.day
@@ -84,23 +65,9 @@ class Timeline:
         for slot, sums in self._shown.items():
             add_to(starts.setdefault(bounds(step, slot * 900, zone)[0], [0] * 5), sums)
         points = [
-            {"start": datetime.fromtimestamp(at, zone).isoformat(), **amounts(starts[at])} for at in sorted(starts)
+            {"start": datetime.fromtimestamp(at, zone).isoformat(), **point_of(starts[at])} for at in sorted(starts)
         ]
         return {"step": step, "points": points}
-
-    def comparison(self) -> dict[str, Any] | None:
-        if (edges := self.periods()) is None:
-            return None
-        periods = [self._selection.totals(f"SELECT {SUMS} FROM {each}") for each in self.compared()]
-        before, now = (
-            {"from": start.isoformat(timespec="seconds"), "to": end.isoformat(timespec="seconds"), **amounts(sums)}
-            for (start, end), sums in zip(pairwise(edges), periods, strict=True)
-        )
-        changes = {
-            f"{name}_change": now[field] / before[field] - 1 if before[field] else None
-            for name, field in (("cost", "cost_usd"), ("tokens", "tokens"))
-        }
-        return {"current": now, "previous": before, **changes}
 
     def budget(self) -> dict[str, Any] | None:
         """What is spent of it. Unlike the forecast, this needs no history."""
@@ -150,14 +117,17 @@ class Timeline:
         if model.is_far_above(daily.get(today, 0), today):
             outliers.append(forecast.Outlier(today, daily[today], model.fit.ensemble(today)))
         since = self._query.since.astimezone(self._query.zone).date() if self._query.since else date.min
+        result["unusual_days"] = [self._explain(each) for each in outliers if since <= each.day][-10:]
+        if not rest:
+            return result | {"reason": f"{month:%B %Y} is over"}
         return result | {
             "available": True,
+            "is_of_the_past": self.as_of.date() < self._query.now.astimezone(self._query.zone).date(),
             "history_days": len(values),
             "coverage": forecast.COVERAGE,
             **{f"{name}_usd": round(spent + usd, 6) for name, usd in whole._asdict().items()},
             "path": _path(model, daily, month, rest, spent),
             "budget": self._run_out(model, rest, ahead, spent, sum(daily.values())),
-            "unusual_days": [self._explain(each) for each in outliers if each.day >= since][-10:],
         }
 
     def _run_out(
@@ -224,12 +194,3 @@ def _path(
         parts = {f"{name}_usd": round(spent + getattr(so_far, name), 6) for name in ("expected", "low", "high")}
         path.append({"day": day.isoformat(), **parts})
     return path
-
-
-def amounts(sums: Sums) -> dict[str, Any]:
-    return {
-        "cost_usd": sums[NANOS] / NANOS_PER_USD,
-        "calls": sums[CALLS],
-        "unpriced_calls": sums[UNPRICED],
-        "tokens": sums[INPUT] + sums[OUTPUT],
-    }
