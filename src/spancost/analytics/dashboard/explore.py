@@ -6,13 +6,13 @@ from typing import Any
 
 from spancost.analytics.dashboard.comparisons import against_latency, months_by_project
 from spancost.analytics.dashboard.site import Site
-from spancost.analytics.dashboard.unit_costs import ORDERS, UNITS, Order, UnitCost, lines
+from spancost.analytics.dashboard.unit_costs import ORDERS, UNITS, Order, UnitCost, is_compared, lines
 from spancost.analytics.dashboard.view import REPORT_PARAMETERS, View
 from spancost.analytics.report import phrases, tables
 from spancost.analytics.report.breakdowns import keys_with_values
 from spancost.analytics.report.cells import Money, Name, Tokens
 from spancost.analytics.report.most_expensive import top_calls, top_traces
-from spancost.analytics.report.query import Query
+from spancost.analytics.report.query import CALENDAR, OTHERS, TOKEN_TYPE, Query
 from spancost.analytics.report.spreadsheet import name_cell
 from spancost.analytics.report.summary import Summary
 from spancost.analytics.report.sums import NANOS
@@ -28,9 +28,11 @@ def page(site: Site, view: View) -> dict[str, Any]:
     most = min(query.top or _MAX_SHOWN, _MAX_SHOWN) if view.get("top") else _SHOWN
     with site.summary(query) as (summary, warnings):
         selection, (key,) = summary.selection, query.by
+        warnings += summary.comparison.warnings * is_compared(summary, key)
         if not (found := lines(summary, key, unit, order, most + 1)):
             return {"warnings": warnings, "table": None}
-        table, sorts = _breakdown(summary, key, unit, found[:most]), ("name", "cost", "", *list(ORDERS)[2:])
+        shown = found if len(found) <= most else [*found[:most], _rest(summary, key, found[:most])]
+        table, sorts = _breakdown(summary, key, unit, shown), ("name", "cost", "", *list(ORDERS)[2:])
         return {
             "warnings": warnings,
             "key": key,
@@ -85,6 +87,23 @@ def _asked(view: View) -> tuple[Query, str, Order]:
     return query, view.choice("per", UNITS), order
 
 
+def _rest(summary: Summary, key: str, shown: list[UnitCost]) -> UnitCost:
+    """So that the columns add up."""
+    nanos, calls, unpriced, *tokens = summary.total
+    change = None
+    if is_compared(summary, key):
+        sql = f"SELECT sum(later - earlier) FROM {summary.comparison.by_name(repr(''))}"
+        change = summary.selection.totals(sql)[0] - sum(line.change or 0 for line in shown)
+    return UnitCost(
+        OTHERS,
+        nanos - sum(line.cost for line in shown),
+        None if key == TOKEN_TYPE else calls - sum(line.calls or 0 for line in shown),
+        max(unpriced - sum(line.unpriced for line in shown), 0),
+        sum(tokens) - sum(line.tokens for line in shown),
+        change,
+    )
+
+
 def _breakdown(summary: Summary, key: str, unit: str, found: list[UnitCost]) -> Table:
     total = summary.total[NANOS]
     rows = [
@@ -100,10 +119,9 @@ def _breakdown(summary: Summary, key: str, unit: str, found: list[UnitCost]) -> 
         for line in found
     ]
     headings = (phrases.capital(phrases.title_of(key)), "Cost", "Share", "Change", "Calls", "Tokens")
-    note = ""
-    if edges := summary.timeline.periods():
-        _, start, end = (phrases.minute(each.isoformat()) for each in edges)
-        note = f"The change is that from {start} to {end}, against as long before."
+    note = f"The change is for {summary.comparison.words}." * is_compared(summary, key)
+    if key in CALENDAR:
+        note = f"The change is on the {key} before, or on the same part of it. A dash means that it is not known."
     bars = [line.cost / (total or 1) for line in found]
     return Table("", (*headings, f"Per {unit}", "Median", "95th"), rows, note, bars=bars)
 

@@ -25,11 +25,8 @@ def page(site: Site, view: View) -> dict[str, Any]:
         keys = dict.fromkeys([*keys_with_values(summary.selection), *query.by])
         more = [budget_states(summary.selection.engine, budgets)]
         more += map(section, _against_bills(site, summary).values())
-        return overview(summary, summary.document(warnings), query.by) | {
-            "keys": keys,
-            "more": more,
-            "warnings": warnings,
-        }
+        document = summary.document(warnings)
+        return overview(summary, document, query.by) | {"keys": keys, "more": more, "warnings": document["warnings"]}
 
 
 def report(site: Site, view: View) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """A breakdown with its change and its unit costs, in any order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from spancost.analytics.dashboard.calendar_changes import calendar_changes
 from spancost.analytics.report.breakdowns import by_type
-from spancost.analytics.report.movers import changes
-from spancost.analytics.report.query import NONE, TOKEN_TYPE
+from spancost.analytics.report.query import CALENDAR, NONE, TOKEN_TYPE
 from spancost.analytics.report.summary import Summary
 from spancost.analytics.report.sums import INPUT, NANOS, OUTPUT, UNPRICED, numbers
 
@@ -45,16 +45,26 @@ class Order(NamedTuple):
 def lines(summary: Summary, key: str | None, unit: str, order: Order, most: int) -> list[UnitCost]:
     """With no key, there is one line for everything."""
     found: list[UnitCost] = []
-    for some in [_by_type(summary)] if key == TOKEN_TYPE else _in_parts(summary, key, unit, order, most):
+    parts: Iterable[Iterable[UnitCost]] = _in_parts(summary, key, unit, order, most)
+    if key == TOKEN_TYPE:
+        parts = [_by_type(summary)]
+    elif key in CALENDAR:
+        parts = [_by_calendar(summary, key, unit)]
+    for some in parts:
         found = sorted([*found, *some], key=lambda line: line.name)
         found.sort(key=lambda line: getattr(line, order.by) or 0, reverse=not order.is_rising)
         del found[most:]
     return found
 
 
+def is_compared(summary: Summary, key: str | None) -> bool:
+    """Whether its rows' changes are those between the report's two periods."""
+    return bool(key and summary.comparison.periods and CALENDAR.keys().isdisjoint(key.split(",")))
+
+
 def _in_parts(summary: Summary, key: str | None, unit: str, order: Order, most: int) -> Iterator[list[UnitCost]]:
     """Each name's percentiles take memory that cannot go to disk, so only so many names are done at once."""
-    selection, has_change = summary.selection, bool(key and summary.timeline.periods())
+    selection, has_change = summary.selection, is_compared(summary, key)
     name, quantile = selection.key(key) if key else "''", selection.engine.quantile
     if column := UNITS[unit]:
         units = f"""
@@ -66,6 +76,11 @@ def _in_parts(summary: Summary, key: str | None, unit: str, order: Order, most: 
             SELECT {name} AS label, nanos AS n, calls AS c, gaps AS g, tokens_in + tokens_out AS t,
                 if(calls > 0 AND cost_nanos IS NOT NULL, nanos, NULL) AS unit_cost
             FROM {selection.shown}"""
+    if has_change:  # the names that fell to zero
+        units += (
+            f" UNION ALL SELECT DISTINCT {name}, 0, 0, 0, 0, NULL FROM {summary.comparison.earlier} WHERE nanos != 0"
+        )
+    changes = summary.comparison.by_name(name)
     parts = 1 + selection.totals(f"SELECT count(DISTINCT {name}) FROM {selection.shown}")[0] // MAX_NAMES
     for part in range(parts):
         in_part = f"cityHash64(label) % {parts} = {part}"
@@ -75,7 +90,7 @@ def _in_parts(summary: Summary, key: str | None, unit: str, order: Order, most: 
                     avg(unit_cost) AS mean, {quantile(0.5, "unit_cost")} AS middle,
                     {quantile(0.95, "unit_cost")} AS high
                 FROM ({units}) WHERE {in_part} GROUP BY label
-            ) AS whole LEFT JOIN (SELECT * FROM {changes(summary, name)} WHERE {in_part}) AS moved USING (label)
+            ) AS whole LEFT JOIN (SELECT * FROM {changes} WHERE {in_part}) AS moved USING (label)
             ORDER BY {ORDERS[order.by]} {"ASC" if order.is_rising else "DESC"}, label LIMIT {most:d}"""
         yield [
             UnitCost._make((label or NONE, *numbers(sums), int(change or 0) if has_change else None, mean, median, p95))
@@ -84,8 +99,15 @@ def _in_parts(summary: Summary, key: str | None, unit: str, order: Order, most: 
 
 
 def _by_type(summary: Summary) -> Iterator[UnitCost]:
-    selection, timeline = summary.selection, summary.timeline
-    earlier, later = (by_type(selection, calls) for calls in timeline.compared())
-    for line, sums in by_type(selection, selection.shown).items():
-        change = later.get(line, [0])[NANOS] - earlier.get(line, [0])[NANOS] if timeline.periods() else None
+    selection, comparison, nothing = summary.selection, summary.comparison, [0] * 5
+    earlier, later = (by_type(selection, calls) for calls in (comparison.earlier, comparison.later))
+    for line, sums in (dict.fromkeys(earlier, nothing) | by_type(selection, selection.shown)).items():
+        change = later.get(line, nothing)[NANOS] - earlier.get(line, nothing)[NANOS] if comparison.periods else None
         yield UnitCost(line[0], sums[NANOS], None, sums[UNPRICED], sums[INPUT] + sums[OUTPUT], change)
+
+
+def _by_calendar(summary: Summary, key: str, unit: str) -> list[UnitCost]:
+    changes = calendar_changes(summary, key)
+    found = {label: UnitCost(label, 0, 0, 0, 0, None) for label, change in changes.items() if change}
+    found |= {line.name: line for some in _in_parts(summary, key, unit, Order(), MAX_NAMES) for line in some}
+    return [line._replace(change=changes.get(label)) for label, line in found.items()]
