@@ -21,6 +21,7 @@ from spancost.ledger.opening import opened
 from spancost.ledger.repricing import call_of
 from spancost.otlp.files.enrich import Enricher
 from spancost.otlp.files.reader import CutOff, read_requests
+from spancost.otlp.files.torn_lines import TornLines
 from spancost.support.display import Table
 from spancost.support.logs import logger
 
@@ -43,13 +44,16 @@ def coverage(
             if is_ledger(path):
                 _add_ledger(path, found, pipeline.prices.catalog)
                 continue
+            torn = TornLines()
             try:
-                for request in read_requests(path):
+                for request in read_requests(path, on_torn=torn.add):
                     for _, span in request.spans:
                         producers.look_at(span)
                     enricher.enrich(request)
             except CutOff as error:
                 complain(f"{error}; the rest is used")
+            for warning in torn.warnings(path):
+                complain(warning)
     lines = found.lines()
     unmatched = [line for line in lines if line.definition is None and line.model][:_MAX_SUGGESTED]
     near = {line.model: near_names(pipeline.prices.catalog, line.model, line.provider) for line in unmatched}

@@ -78,7 +78,7 @@ def _why_no_trace(path: str) -> str:
 
     with suppress(BadFile):  # a trace file that is broken gets its message when it is read
         try:
-            next(read_requests(path), None)
+            next(read_requests(path, on_torn=lambda _: None), None)
         except OtherFile as error:
             return str(error).partition(". ")[0]
     return ""

@@ -54,8 +54,8 @@ def test_it_follows_a_folder_and_a_ledger_and_keeps_its_figures_while_a_file_is_
         has(serving, 3)
         app.span(chat())
         has(serving, 4)
-        write("traces/one.jsonl", f"{first}{{broken\n{first}")
-        assert "one.jsonl" in eventually(lambda: serving.report()["warnings"])[0]
+        write("traces/one.jsonl", first + lines({"resourceSpans": 7}))
+        assert "out of date" in eventually(lambda: serving.report()["warnings"])[0]
         has(serving, 4)
         write("traces/one.jsonl", first)
         has(serving, 3)
@@ -86,3 +86,15 @@ def test_the_relay_serves_it_and_takes_it_along_when_it_is_killed(tmp_path):
         assert "--dashboard: cannot listen" in taken.stderr
     eventually(lambda: not is_listening())
     assert "needs --ledger" in cli("relay", "--http", 0, "--dashboard", port, code=1).stderr
+
+
+def test_a_torn_line_costs_only_itself(write):
+    path = write("t.jsonl", lines(fresh())[40:] + lines(fresh()))
+    with dashboard(path) as serving:
+        for text in (lines(fresh())[:90], "\n" + lines(fresh()), lines(fresh())):
+            version = serving.text("/api/version")
+            with open(path, "a") as file:
+                file.write(text)
+            eventually(lambda version=version: serving.text("/api/version") != version)
+        has(serving, 3)
+        assert serving.report()["warnings"] == [f"{path}: skipped 2 torn lines, at line 1, 3; the rest is used"]

@@ -2,23 +2,28 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from spancost.otlp.files.other_formats import unknown
+from spancost.otlp.files.torn_lines import begins_request, is_torn_start, written_after
 from spancost.support.json_errors import describe
 
 MAX_REQUEST_BYTES = 256 << 20
 TOO_LARGE = f"one request is larger than the limit of {MAX_REQUEST_BYTES >> 20} MiB"
+_LOOKED_AHEAD = 4  # lines
 _CONSOLE_SPAN = re.compile(r'^\{\n    "name": .*\n    "context": \{', re.MULTILINE)
 _NEXT_IN_CONSOLE = re.compile(r'^\{(?=\n    "name": .*\n    "context")', re.MULTILINE)
 _NEXT = re.compile(r"[^\s\x1a\0\ufeff]")
 
 
-def documents_in(text: IO[str]) -> Iterator[tuple[str, Any]]:
-    """Each with its place. Raises ValueError, which names the line, or EOFError if the last one is cut off."""
-    number, has_read_one = 0, False
-    while line := text.readline(MAX_REQUEST_BYTES + 1):
+def documents_in(text: IO[str], on_torn: Callable[[int], None] | None = None) -> Iterator[tuple[str, Any]]:
+    """Each with its place. Raises ValueError, which names the line, or EOFError if the last one is cut off.
+
+    With `on_torn`, a line that is no JSON is skipped, and its number is told.
+    """
+    number, is_by_line, ahead = 0, False, list[str]()
+    while line := ahead.pop(0) if ahead else text.readline(MAX_REQUEST_BYTES + 1):
         number += 1
         if len(line) > MAX_REQUEST_BYTES:
             raise ValueError(f"line {number}: {TOO_LARGE}")
@@ -26,18 +31,28 @@ def documents_in(text: IO[str]) -> Iterator[tuple[str, Any]]:
         if not (line := line.lstrip("\ufeff").strip("\x1a\0")).strip():
             continue
         try:
-            document = json.loads(_checked(line, number) if is_whole else line)
+            document = json.loads(line)
         except json.JSONDecodeError as error:
             if not is_whole and _is_cut_off(error):
                 raise EOFError(f"line {number}: the last line is cut off") from None
-            if has_read_one:
+            if on_torn and not is_by_line:
+                ahead = [each for _ in range(_LOOKED_AHEAD) if (each := text.readline(MAX_REQUEST_BYTES + 1))]
+                is_alone = not ahead and begins_request(line) and _is_cut_off(error)
+                is_by_line = is_alone or is_torn_start(line, ahead)
+            if not is_by_line:
+                yield from _indented(line + "".join(ahead) + text.read(MAX_REQUEST_BYTES), number)
+                return
+            if not on_torn:
+                _checked(line, number)
                 raise ValueError(describe(error, number)) from None
-            yield from _indented(line + text.read(MAX_REQUEST_BYTES), number)
-            return
+            on_torn(number)
+            if (document := written_after(line)) is None:
+                continue
         except RecursionError:
             raise ValueError(f"line {number}: nested too deeply") from None
-        _checked("" if is_whole else line, number)
-        has_read_one = True
+        else:
+            _checked(line, number)
+        is_by_line = True
         yield f"line {number}", document
 
 

@@ -16,6 +16,8 @@ from spancost.support.compression import DAMAGED, zstd
 from spancost.support.errors import ConfigError
 from spancost.support.saved_files import GZIP, ZSTD, Eager, as_text_file, encoding_of, unpacked
 
+OnTorn = Callable[[int], None] | None
+
 
 class BadFile(ConfigError):
     """The message names the file, the line and the cause."""
@@ -35,9 +37,12 @@ class ExportRequest(NamedTuple):
 
 
 def read_requests(
-    path: str, progress: Callable[[int], None] | None = None, part: range | None = None
+    path: str, progress: Callable[[int], None] | None = None, part: range | None = None, on_torn: OnTorn = None
 ) -> Iterator[ExportRequest]:
-    """`-` is standard input. `progress` is told how many of the file's bytes are read. `part` is the bytes to read."""
+    """`-` is standard input. `progress` is told how many of the file's bytes are read. `part` is the bytes to read.
+
+    `on_torn` is told the number of each torn line, which is then no error.
+    """
     place = name = "standard input" if path == "-" else path
     try:
         with ExitStack() as stack:
@@ -46,7 +51,7 @@ def read_requests(
             if part is not None:
                 source.seek(part.start)
                 source = io.BufferedReader(Eager(source, len(part)))
-            for where, document in _documents(source):
+            for where, document in _documents(source, on_torn):
                 place = f"{name}: {where}"
                 for request in requests_in(document):
                     yield ExportRequest(request, spans_of(request))
@@ -65,10 +70,12 @@ def is_utf8_text(head: bytes) -> bool:
     return not head.startswith((GZIP, ZSTD)) and encoding_of(head) == "utf-8"
 
 
-def _documents(file: "io.BufferedReader[Any]") -> Iterator[tuple[str, Any]]:
+def _documents(file: "io.BufferedReader[Any]", on_torn: OnTorn) -> Iterator[tuple[str, Any]]:
     refuse_by_start(head := (file := unpacked(file)).peek(512)[:512])
     encoding = encoding_of(head)
-    return documents_in(as_text_file(file, encoding)) if encoding else _messages(file, is_framed=head[0] != 0x0A)
+    if encoding:
+        return documents_in(as_text_file(file, encoding), on_torn)
+    return _messages(file, is_framed=head[0] != 0x0A)
 
 
 def _messages(file: "io.BufferedReader[Any]", is_framed: bool) -> Iterator[tuple[str, Any]]:

@@ -3,12 +3,15 @@
 import os
 import stat
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
+from functools import cache, partial
 from typing import BinaryIO, NamedTuple
 
 from spancost.analytics.dashboard.following.looking import StartOver
 from spancost.core.types import Span
-from spancost.otlp.files.reader import BadFile, CutOff, is_utf8_text, read_requests
+from spancost.otlp.files.reader import BadFile, CutOff, OnTorn, is_utf8_text, read_requests
+from spancost.otlp.files.torn_lines import TornLines
 
 _HEAD_BYTES = 4  # so few do not yet show the format
 _SAMPLE_BYTES = 4096
@@ -20,7 +23,8 @@ class _Read(NamedTuple):
     modified_ns: int = 0
     sample: int = 0  # of its first and last bytes
     resume_at: int = 0
-    warning: str = ""
+    warnings: Sequence[str] = ()
+    torn: TornLines = TornLines()
 
 
 class GrowingFiles:
@@ -29,7 +33,7 @@ class GrowingFiles:
 
     @property
     def warnings(self) -> list[str]:
-        return [each.warning for each in self._read.values() if each.warning]
+        return [warning for each in self._read.values() for warning in each.warnings]
 
     def new_spans(self, paths: Iterable[str]) -> Iterator[Span]:
         """Some may have come before."""
@@ -41,8 +45,8 @@ class GrowingFiles:
                 if stat.S_ISREG(status.st_mode):
                     yield from self._appended(identity, path, status, self._read.get(identity, _Read()))
                 elif identity not in self._read:  # a pipe can be read only once
-                    yield from _spans_in(path, None)
-                    self._read[identity] = _Read()
+                    yield from _spans_in(path, None, (torn := TornLines()).add)
+                    self._read[identity] = _Read(warnings=torn.warnings(path))
         except OSError as error:
             raise BadFile(f"{error.filename}: {error.strerror}") from None
 
@@ -52,19 +56,26 @@ class GrowingFiles:
         with open(path, "rb") as file:
             if before.size and (now.st_size <= before.size or _sample(file, before.size) != before.sample):
                 raise StartOver
-            sample, part, warning = _sample(file, now.st_size), range(before.resume_at, now.st_size), ""
+            sample, part = _sample(file, now.st_size), range(before.resume_at, now.st_size)
             if len(part) <= _HEAD_BYTES and part.start:
                 return
+            torn, cut_off, lines_before = deepcopy(before.torn), [], cache(partial(_lines_before, file, part.start))
             try:
-                yield from _spans_in(path, part)
+                yield from _spans_in(path, part, lambda number: torn.add(lines_before() + number))
             except CutOff:
-                warning = f"{path}: its end is cut off; the rest is used"
-            resume_at = _where_to_resume(file, part, is_cut_off=bool(warning))
-        self._read[identity] = _Read(now.st_size, now.st_mtime_ns, sample, resume_at, warning)
+                cut_off = [f"{path}: its end is cut off; the rest is used"]
+            resume_at = _where_to_resume(file, part, is_cut_off=bool(cut_off))
+        self._read[identity] = _Read(
+            now.st_size, now.st_mtime_ns, sample, resume_at, cut_off + torn.warnings(path), torn
+        )
 
 
-def _spans_in(path: str, part: range | None) -> Iterator[Span]:
-    return (span for request in read_requests(path, part=part) for _, span in request.spans)
+def _spans_in(path: str, part: range | None, on_torn: OnTorn) -> Iterator[Span]:
+    return (span for request in read_requests(path, part=part, on_torn=on_torn) for _, span in request.spans)
+
+
+def _lines_before(file: BinaryIO, stop: int) -> int:
+    return sum(_bytes_at(file, at, min(at + _STEP_BYTES, stop)).count(b"\n") for at in range(0, stop, _STEP_BYTES))
 
 
 def _bytes_at(file: BinaryIO, start: int, stop: int) -> bytes:
