@@ -53,20 +53,25 @@ TlsCert = Annotated[str | None, typer.Option(metavar="FILE", help="Listen with T
 TlsKey = Annotated[str | None, typer.Option(metavar="FILE", help="Listen with TLS: its key.")]
 
 
-def file_pipeline(**options: Unpack[Options]) -> "Pipeline":
+def file_pipeline(live: LivePrices | None = None, /, **options: Unpack[Options]) -> "Pipeline":
     """Reading old traces must not feed a ledger, sinks or budgets that the environment names, nor use the network."""
     quiet = Options(ledger="", budgets=(), sinks=(), metric_labels=(), refresh=(), refresh_interval=0)
-    return build_pipeline(None, **(quiet | options))
+    return build_pipeline(None, live and live.as_now(), **(quiet | options))
 
 
 def pipelines_for_rows(
-    prices: str | None, carry: list[str] | None, also: Sequence[str], merges: bool | None, estimates: bool | None
+    prices: str | LivePrices | None,
+    carry: list[str] | None,
+    also: Sequence[str],
+    merges: bool | None,
+    estimates: bool | None,
 ) -> Callable[[], "Pipeline"]:
     """`also` are attributes that a query names, which are carried beside those of the flag or the variable."""
     carried = [*(carry or [os.environ.get("SPANCOST_CARRY", "")]), *also]
-    return partial(
-        file_pipeline, prices=prices, backends=(), carry=carried, merge_duplicates=merges, estimate_usage=estimates
-    )
+    options = Options(backends=(), carry=carried, merge_duplicates=merges, estimate_usage=estimates)
+    if isinstance(prices, LivePrices):
+        return partial(file_pipeline, prices, **options)
+    return partial(file_pipeline, **(options | Options(prices=prices)))
 
 
 def check_provider(catalog: Catalog, provider: str | None) -> None:

@@ -51,21 +51,17 @@ class Options(TypedDict, total=False):
     metric_labels: Sequence[str] | None
 
 
-def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unpack[Options]) -> Pipeline:
-    """`unwrap` is the pipeline's: None for spans that come from outside the process."""
+def build_pipeline(
+    unwrap: Callable[[Any], Attributes] | None, prices: LivePrices | None = None, /, **options: Unpack[Options]
+) -> Pipeline:
+    """`unwrap` is the pipeline's: None for spans that come from outside the process. `prices` replace the options'."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword {min(unknown)!r} (known: {', '.join(Options.__annotations__)})")
     settings, in_process = _Settings(options), unwrap is not None
     profiles = _profiles(settings.names("backends"), settings.label("backends"), in_process)
     labels, merges = _metric_labels(settings), settings.switch("merge_duplicates", True)
     carry = [*settings.names("carry"), *(label for label in labels if label not in OWNER_KEYS)]
-    fetch = None
-    if lists := settings.names("refresh"):
-        from spancost.core.catalog.sources.refresh import feed_of, update_all
-
-        fetch = partial(update_all, [feed_of(each) for each in lists])
-    sources = settings.plugins("price_sources", PRICE_SOURCES)
-    prices = LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600), sources)
+    prices = prices or _prices(settings)
     counter = Counter(carry, merges, unwrap, uses_baggage(options)) if in_process else CounterWithEvents(carry, merges)
     reader: Read = read
     if settings.switch("estimate_usage", False):
@@ -82,6 +78,16 @@ def build_pipeline(unwrap: Callable[[Any], Attributes] | None, /, **options: Unp
         pipeline.close()
         raise
     return pipeline
+
+
+def _prices(settings: "_Settings") -> LivePrices:
+    fetch = None
+    if lists := settings.names("refresh"):
+        from spancost.core.catalog.sources.refresh import feed_of, update_all
+
+        fetch = partial(update_all, [feed_of(each) for each in lists])
+    sources = settings.plugins("price_sources", PRICE_SOURCES)
+    return LivePrices(settings.path("prices"), fetch, settings.seconds("refresh_interval", 600), sources)
 
 
 def reads_responses(options: Options) -> bool:

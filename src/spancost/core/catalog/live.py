@@ -1,5 +1,6 @@
 """The catalog in force. It is replaced whole, off the span path, when a file, a source or the program changes it."""
 
+import copy
 import os
 import threading
 import weakref
@@ -42,7 +43,7 @@ class LivePrices:
     ) -> None:
         self._path = path and os.path.abspath(os.path.expanduser(path))
         self._lock, self._stamp = threading.RLock(), stamp_of(self._path)
-        self._lists, self.is_closed = PublicLists(fetch), False
+        self._lists, self.is_closed, self.problem = PublicLists(fetch), False, ""
         self._public = Supply(self._lists, self._lists.fetched.index, _FETCH_SECONDS)
         if sources is None:
             named = names([os.environ.get("SPANCOST_PRICE_SOURCES", "")])
@@ -55,7 +56,8 @@ class LivePrices:
         _live.add(self)
         _latest[:] = [self]
         forks.watch(self)
-        self._worker = None
+        self._worker: Worker | None = None
+        self._watcher: Worker | None = None
         if fetch or ((path or sources) and interval):
             self._worker = Worker("refreshing prices", self.refresh, interval or float("inf"))
         if self._worker and fetch:
@@ -71,20 +73,37 @@ class LivePrices:
         self._lock = threading.RLock()
 
     def refresh(self) -> None:
-        stamp, self._stamp = self._stamp, stamp_of(self._path)
-        has_changed = stamp != self._stamp
+        has_changed = False
         for supply in (self._public, *self._supplies):
             try:
                 has_changed |= supply.renew(Catalog(None, _registered, self._public.index))
             except ConfigError as error:
                 logger.warning("The last good prices stay in force, because a price source is wrong: %s", error)
-        if has_changed:
-            try:
-                self._own = self._read_own(self._path)
-            except ConfigError as error:
-                logger.warning("The last good prices stay in force, because the price file is wrong: %s", error)
-            self.rebuild()
+        self._look_at_file(has_changed)
         self._say_if_stale()
+
+    def watch_file(self, seconds: float) -> None:
+        """Look at the file more often than at the sources."""
+        if self._path:
+            self._watcher = Worker("watching the price file", self._look_at_file, seconds)
+
+    def as_now(self) -> "LivePrices":
+        """A copy that never changes, and that can be closed by itself."""
+        still = copy.copy(self)
+        still._worker = still._watcher = None
+        return still
+
+    def _look_at_file(self, has_new_bases: bool = False) -> None:
+        with self._lock:
+            stamp, self._stamp, before = self._stamp, stamp_of(self._path), self._own
+            if has_new_bases or stamp != self._stamp:
+                try:
+                    self._own, self.problem = self._read_own(self._path), ""
+                except ConfigError as error:
+                    self.problem = f"The last good prices stay in force, because the price file is wrong: {error}"
+                    logger.warning("%s", self.problem)
+            if has_new_bases or self._own is not before:
+                self.rebuild()
 
     def rebuild(self) -> None:
         with self._lock:
@@ -92,8 +111,8 @@ class LivePrices:
 
     def close(self) -> None:
         self.is_closed = True
-        if self._worker:
-            self._worker.stop()
+        for worker in filter(None, (self._worker, self._watcher)):
+            worker.stop()
 
     def _read_own(self, path: str | None) -> OwnPrices:
         supplied = [supply.index for supply in self._supplies]

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from spancost.ledger.writer import Ledger
 
 DRAIN_SECONDS = 25  # Kubernetes kills after 30
+_PRICE_SECONDS = 0.5  # sooner than the dashboard, so that it shows no price that calls do not get
 
 
 def serve(
@@ -115,6 +116,7 @@ async def _run(
         )
 
         if dashboard:
+            pipeline.prices.watch_file(_PRICE_SECONDS)
             stack.push_async_callback(_stop, asyncio.create_task(dashboard.keep_running()))
         _calm_the_collector()
         await stop.wait()
