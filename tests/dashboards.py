@@ -27,7 +27,7 @@ class Serving(Running):
 
 
 def dashboard_of(running):
-    eventually(lambda: "dashboard is at" in running.log or running.process.poll() is not None, 300)
+    eventually(lambda: "has read its sources" in running.log or running.process.poll() is not None, 300)
     port = re.search(r"dashboard is at \S+:(\d+)/", running.log)
     assert port, running.log
     return Serving(running.process, int(port[1]), 0, running.log_path)

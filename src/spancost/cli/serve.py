@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -23,7 +23,7 @@ TraceUrl = Annotated[
     str | None,
     typer.Option(metavar="URL", envvar="SPANCOST_TRACE_URL", help="A trace's page in your backend, with {trace_id}."),
 ]
-_PRICE_SECONDS = 5
+_PRICE_SECONDS = 2
 
 
 def serve(
@@ -68,13 +68,12 @@ def serve(
     followed = FollowedBudgets(budgets and os.path.expanduser(budgets), for_relay)
 
     def sources_with(attributes: Sequence[str]) -> Sources:
-        new_pipeline = pipelines_for_rows(prices, carry, attributes, merge_duplicates, estimate_usage)
-        return Sources(expand(arguments), new_pipeline, reprice)
+        new_pipeline = pipelines_for_rows(live, carry, attributes, merge_duplicates, estimate_usage)
+        return Sources(expand(arguments, may_be_empty=True), new_pipeline, reprice)
 
-    with ExitStack() as stack:
-        live = stack.enter_context(closing(LivePrices(prices, interval=_PRICE_SECONDS)))
-        follower = stack.enter_context(closing(Follower(sources_with, prices and os.path.expanduser(prices), followed)))
-        site = Site(follower, live, title, trace_url, bills)
+    with closing(live := LivePrices(prices, interval=_PRICE_SECONDS)):
+        sources_with(()).new_pipeline().close()  # so that a wrong flag fails before the port opens
+        site = Site(Follower(sources_with, live, followed), live, title, trace_url, bills)
         asyncio.run(server.serve(site, access, until_input_ends=for_relay))
 
 

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from spancost.analytics.bills.charges import Bill
 
 
-def expand(arguments: Iterable[str]) -> list[str]:
+def expand(arguments: Iterable[str], may_be_empty: bool = False) -> list[str]:
     """With each folder and pattern replaced by its files. Windows' shells and quotes leave patterns to us."""
     sources: list[str] = []
     for argument in arguments:
         is_pattern = glob.has_magic(argument) and not (is_server(argument) or os.path.exists(argument))
         paths = sorted(glob.glob(os.path.expanduser(argument), recursive=True)) if is_pattern else [argument]
         found = [file for path in paths for file in (_traces_under(path) if os.path.isdir(path) else [path])]
-        if not found:
+        if not found and not (may_be_empty and any(map(os.path.isdir, paths))):
             raise ConfigError(f"{argument}: {'no file matches' if is_pattern else 'the folder has no trace files'}")
         sources += dict.fromkeys(found)
     return sources

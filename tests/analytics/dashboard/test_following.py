@@ -1,4 +1,5 @@
 import socket
+import time
 from contextlib import closing
 
 from spancost.ledger.database import Database
@@ -98,3 +99,23 @@ def test_a_torn_line_costs_only_itself(write):
             eventually(lambda version=version: serving.text("/api/version") != version)
         has(serving, 3)
         assert serving.report()["warnings"] == [f"{path}: skipped 2 torn lines, at line 1, 3; the rest is used"]
+
+
+def test_a_folder_may_be_empty_at_first_but_must_exist(tmp_path, write):
+    (tmp_path / "traces").mkdir()
+    with dashboard(tmp_path / "traces") as serving:
+        assert "no LLM calls" in serving.text("/")
+        write("traces/one.jsonl", lines(fresh()))
+        has(serving, 1)
+    assert "No such file" in cli("serve", tmp_path / "tracse", "--http", 0, code=1).stderr
+
+
+def test_the_relays_calls_get_an_edited_price_once_its_dashboard_shows_it(tmp_path, write):
+    prices = write("p.yaml", "models: [{model: gpt-4o, prices: {input: 1}}]")
+    with relay("--ledger", tmp_path / "costs.db", "--dashboard", free_port(), "--prices", prices) as running:
+        serving = dashboard_of(running)
+        write("p.yaml", "models: [{model: gpt-4o, prices: {input: 7}}]")
+        eventually(lambda: "$7 per million" in serving.text("/model?id=gpt-4o"))
+        time.sleep(1)  # the two processes do not look at the same moment
+        assert running.post(fresh()).status == 200
+        has(serving, 1, 0.007)

@@ -16,6 +16,7 @@ from spancost.analytics.report.loading import Sources, load
 from spancost.analytics.report.spool import Spool
 from spancost.cli.shared import file_pipeline
 from spancost.cli.sources import expand
+from spancost.core.catalog.live import LivePrices
 from spancost.ledger.opening import opened
 from spancost.otlp.files.reader import read_requests
 from spancost.support.compression import zstd
@@ -162,7 +163,7 @@ def test_a_ledger_beside_files_is_followed_by_its_traces(ledger, write, reprice)
     app, path = App(ledger=ledger), write("t.jsonl", "")
     prices = write("p.yaml", "models: [{model: gpt-4o, prices: {input: 1, output: 1}}]")
     sources = Sources(expand([ledger, path]), lambda: file_pipeline(prices=prices), reprice)
-    with closing(Merged(lambda: sources, None)) as merged:
+    with closing(Merged(lambda: sources, LivePrices(prices))) as merged:
         for calls in (1, 2, 3):
             app.span(chat())
             app.provider.force_flush()

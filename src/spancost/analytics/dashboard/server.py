@@ -4,12 +4,13 @@ import asyncio
 import json
 import os
 import signal
+import ssl
 import sys
 import threading
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -33,6 +34,8 @@ _PAGES: dict[str, tuple[str, Callable[..., dict[str, Any]], Collection[str]]] = 
     "/model": ("model.html", models.details, ("id",)),
 }
 _MAX_WAITING = 64
+# Seconds to wait for the first figures. A person then sees the progress, and a program has no use for that.
+_PAGE_PATIENCE, _PROGRAM_PATIENCE = 0.5, 900
 _Answer = Callable[[web.Request], web.Response]
 
 
@@ -40,16 +43,14 @@ class Dashboard:
     def __init__(self, site: Site, access: Access) -> None:
         self._site, self._access, self._waiting = site, access, 0
         self._threads = ThreadPoolExecutor(2, "spancost: dashboard")
-        self._assets = assets() | {
-            name: files(__package__).joinpath("pages", name).read_text(encoding="utf-8")
-            for name in ("dashboard.css", "dashboard.js")
-        }
+        self.is_loaded = asyncio.Event()
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard])
-        answers = {path: partial(self._page, *page) for path, page in _PAGES.items()}
-        for path, answer in (answers | {"/api/report": self._report, "/explore.csv": self._csv}).items():
-            app.router.add_get(path, partial(self._in_thread, answer))
+        for path, page in _PAGES.items():
+            app.router.add_get(path, partial(self._in_thread, partial(self._page, *page), _PAGE_PATIENCE))
+        for path, answer in {"/api/report": self._report, "/explore.csv": self._csv}.items():
+            app.router.add_get(path, partial(self._in_thread, answer, _PROGRAM_PATIENCE))
         app.router.add_get("/api/version", self._version)
         app.router.add_get("/assets/{name}", self._asset)
         app.on_response_prepare.append(_add_headers)
@@ -64,11 +65,15 @@ class Dashboard:
             return web.Response(status=401, text="The dashboard needs its token.\n", headers=challenge)
         return await handler(request)
 
-    async def _in_thread(self, answer: _Answer, request: web.Request) -> web.Response:
+    async def _in_thread(self, answer: _Answer, patience: float, request: web.Request) -> web.Response:
         if self._waiting >= _MAX_WAITING:
             return self._refusal(request, 503, "too many requests are waiting")
         self._waiting += 1
         try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.is_loaded.wait(), patience)
+            if not self.is_loaded.is_set():
+                return self._progress(request)
             return await asyncio.wrap_future(self._threads.submit(answer, request))
         except (BadRequest, ConfigError) as error:
             return self._refusal(request, 400 if isinstance(error, BadRequest) else 503, str(error))
@@ -94,15 +99,13 @@ class Dashboard:
         return web.Response(body=text.encode("utf-8-sig"), content_type="text/csv", charset="utf-8", headers=saved)
 
     async def _version(self, _: web.Request) -> web.Response:
-        return web.Response(text=json.dumps(str(self._site.follower.version)), content_type="application/json")
+        return web.Response(text=json.dumps(self._site.follower.version), content_type="application/json")
 
     async def _asset(self, request: web.Request) -> web.Response:
-        if (name := request.match_info["name"]) not in self._assets:
+        if (text := (await asyncio.to_thread(_assets)).get(name := request.match_info["name"])) is None:
             raise web.HTTPNotFound
         kind = "text/css" if name.endswith(".css") else "text/javascript"
-        return web.Response(
-            text=self._assets[name], content_type=kind, headers={"Cache-Control": "private, max-age=600"}
-        )
+        return web.Response(text=text, content_type=kind, headers={"Cache-Control": "private, max-age=600"})
 
     def _refusal(self, request: web.Request, status: int, message: str) -> web.Response:
         if request.path.startswith("/api/"):
@@ -116,7 +119,13 @@ class Dashboard:
 
 
 def _view_of(request: web.Request, known: Collection[str]) -> View:
-    return View(request.rel_url.raw_path, request.query.items(), known)
+    return View(request.rel_url.raw_path, request.query.items()).checked(known)
+
+
+@cache
+def _assets() -> dict[str, str]:
+    own = ("dashboard.css", "dashboard.js")
+    return assets() | {name: files(__package__).joinpath("pages", name).read_text(encoding="utf-8") for name in own}
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
@@ -130,17 +139,29 @@ async def serve(site: Site, access: Access, until_input_ends: bool) -> None:
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     if until_input_ends:
         threading.Thread(target=_after_input, args=[partial(loop.call_soon_threadsafe, stop.set)], daemon=True).start()
-    app, tls = Dashboard(site, access).application(), tls_of(access.certificate, access.key)
+    app, tls = (dashboard := Dashboard(site, access)).application(), tls_of(access.certificate, access.key)
     await (runner := web.AppRunner(app, access_log=None, shutdown_timeout=2, logger=silent_log())).setup()
     try:
-        await web.TCPSite(runner, *access.address, ssl_context=tls).start()
-        bound = Address(access.address.host, runner.addresses[0][1])
-        logger.info("The dashboard is at %s://%s/", "https" if tls else "http", bound)
-        await stop.wait()
-    except OSError as error:
-        raise ConfigError(f"cannot listen on {access.address}: {error.strerror or error}") from None
+        await _listen(runner, access, tls)
+        loading, stopping = asyncio.ensure_future(asyncio.to_thread(site.follower.start)), loop.create_task(stop.wait())
+        await asyncio.wait((loading, stopping), return_when=asyncio.FIRST_COMPLETED)
+        if loading.done():
+            loading.result()
+            dashboard.is_loaded.set()
+            logger.info("It has read its sources")
+        await stopping
     finally:
         await runner.cleanup()
+        site.follower.close()
+
+
+async def _listen(runner: web.AppRunner, access: Access, tls: ssl.SSLContext | None) -> None:
+    try:
+        await web.TCPSite(runner, *access.address, ssl_context=tls).start()
+    except OSError as error:
+        raise ConfigError(f"cannot listen on {access.address}: {error.strerror or error}") from None
+    bound = Address(access.address.host, runner.addresses[0][1])
+    logger.info("The dashboard is at %s://%s/", "https" if tls else "http", bound)
 
 
 def _after_input(then: Callable[[], object]) -> None:

@@ -30,9 +30,5 @@ class Site:
             alternatives = Alternatives(self.prices.catalog, query.compare)
         with self.follower.current([*query.carried_keys, *also]) as (engine, warnings, span_keys):
             selection = Selection(engine, query)
-            warnings = [
-                *filter(None, [self.follower.problem, self.follower.budgets.problem]),
-                *warnings,
-                *unknown_filters(selection, span_keys),
-            ]
+            warnings = [*self.follower.problems, *warnings, *unknown_filters(selection, span_keys)]
             yield Summary(selection, alternatives), warnings

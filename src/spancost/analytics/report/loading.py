@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spancost.analytics.report.engines.embedded import Embedded
 from spancost.analytics.report.engines.engine import Engine
-from spancost.analytics.report.sources import Progress, read_rows
+from spancost.analytics.report.sources import Progress, quietly, read_rows
 from spancost.analytics.report.spool import Spool
 from spancost.core.pipeline import Pipeline
 from spancost.ledger.locations import is_clickhouse, is_ledger
@@ -22,8 +22,8 @@ class Sources(NamedTuple):
     @property
     def sole_ledger(self) -> str | None:
         """One whose rows can be used as they are."""
-        first, *others = dict.fromkeys(self.locations)
-        return first if is_ledger(first) and not (others or self.reprice) else None
+        is_alone = len(set(self.locations)) == 1 and not self.reprice
+        return self.locations[0] if is_alone and is_ledger(self.locations[0]) else None
 
 
 class Loaded(NamedTuple):
@@ -32,7 +32,7 @@ class Loaded(NamedTuple):
     span_keys: set[str]  # the attributes that the files' spans have
 
 
-def load(sources: Sources, since_ns: int = 0, progress: Progress = lambda *_: None) -> Loaded:
+def load(sources: Sources, since_ns: int = 0, progress: Progress = quietly) -> Loaded:
     """A ledger's rows from before the time are left where they are."""
     location = sources.sole_ledger
     with ExitStack() as on_failure:

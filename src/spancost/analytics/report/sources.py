@@ -23,6 +23,10 @@ _ids = itemgetter(0, 1)
 _PROGRESS_STEP = 5000
 
 
+def quietly(doing: str, done: int, total: int | None) -> None:
+    """Progress that nobody watches."""
+
+
 def read_rows(
     sources: Sequence[str], spool: Spool, since_ns: int, warnings: list[str], progress: Progress
 ) -> Iterator[Row]:

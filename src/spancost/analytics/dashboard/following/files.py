@@ -3,12 +3,13 @@
 import os
 import stat
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from functools import cache, partial
 from typing import BinaryIO, NamedTuple
 
 from spancost.analytics.dashboard.following.looking import StartOver
+from spancost.analytics.report.sources import Progress, quietly
 from spancost.core.types import Span
 from spancost.otlp.files.reader import BadFile, CutOff, OnTorn, is_utf8_text, read_requests
 from spancost.otlp.files.torn_lines import TornLines
@@ -35,7 +36,7 @@ class GrowingFiles:
     def warnings(self) -> list[str]:
         return [warning for each in self._read.values() for warning in each.warnings]
 
-    def new_spans(self, paths: Iterable[str]) -> Iterator[Span]:
+    def new_spans(self, paths: Iterable[str], progress: Progress = quietly) -> Iterator[Span]:
         """Some may have come before."""
         try:
             found = {(status.st_dev, status.st_ino): (path, status) for path in paths for status in [os.stat(path)]}
@@ -43,14 +44,17 @@ class GrowingFiles:
                 raise StartOver
             for identity, (path, status) in found.items():
                 if stat.S_ISREG(status.st_mode):
-                    yield from self._appended(identity, path, status, self._read.get(identity, _Read()))
+                    yield from self._appended(identity, path, status, progress)
                 elif identity not in self._read:  # a pipe can be read only once
                     yield from _spans_in(path, None, (torn := TornLines()).add)
                     self._read[identity] = _Read(warnings=torn.warnings(path))
         except OSError as error:
             raise BadFile(f"{error.filename}: {error.strerror}") from None
 
-    def _appended(self, identity: tuple[int, int], path: str, now: os.stat_result, before: _Read) -> Iterator[Span]:
+    def _appended(
+        self, identity: tuple[int, int], path: str, now: os.stat_result, progress: Progress
+    ) -> Iterator[Span]:
+        before, doing = self._read.get(identity, _Read()), f"Reading {os.path.basename(path)}"
         if (now.st_size, now.st_mtime_ns) == (before.size, before.modified_ns):
             return
         with open(path, "rb") as file:
@@ -61,7 +65,12 @@ class GrowingFiles:
                 return
             torn, cut_off, lines_before = deepcopy(before.torn), [], cache(partial(_lines_before, file, part.start))
             try:
-                yield from _spans_in(path, part, lambda number: torn.add(lines_before() + number))
+                yield from _spans_in(
+                    path,
+                    part,
+                    lambda number: torn.add(lines_before() + number),
+                    lambda done: progress(doing, done, now.st_size),
+                )
             except CutOff:
                 cut_off = [f"{path}: its end is cut off; the rest is used"]
             resume_at = _where_to_resume(file, part, is_cut_off=bool(cut_off))
@@ -70,8 +79,10 @@ class GrowingFiles:
         )
 
 
-def _spans_in(path: str, part: range | None, on_torn: OnTorn) -> Iterator[Span]:
-    return (span for request in read_requests(path, part=part, on_torn=on_torn) for _, span in request.spans)
+def _spans_in(
+    path: str, part: range | None, on_torn: OnTorn, progress: Callable[[int], None] | None = None
+) -> Iterator[Span]:
+    return (span for request in read_requests(path, progress, part, on_torn) for _, span in request.spans)
 
 
 def _lines_before(file: BinaryIO, stop: int) -> int:

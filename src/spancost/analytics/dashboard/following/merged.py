@@ -10,8 +10,8 @@ from spancost.analytics.dashboard.following.looking import Pace, StartOver
 from spancost.analytics.dashboard.following.recounting import GrowingSpool
 from spancost.analytics.report.engines.embedded import Embedded
 from spancost.analytics.report.loading import Loaded, Sources
-from spancost.analytics.report.sources import agreed_rows, read_rows, verdict_on
-from spancost.core.catalog.supplies import stamp_of
+from spancost.analytics.report.sources import Progress, agreed_rows, quietly, read_rows, verdict_on
+from spancost.core.catalog.live import LivePrices
 from spancost.ledger.locations import is_ledger
 from spancost.ledger.rows import Row
 
@@ -21,8 +21,8 @@ _AT_ONCE = 500
 class Merged:
     """`sources` expands the arguments as they stand at the time."""
 
-    def __init__(self, sources: Callable[[], Sources], price_file: str | None) -> None:
-        self._sources, self._price_file, self._prices_stamp = sources, price_file, stamp_of(price_file)
+    def __init__(self, sources: Callable[[], Sources], prices: LivePrices, progress: Progress = quietly) -> None:
+        self._sources, self._prices, self._catalog = sources, prices, prices.catalog
         self._files, self._pace, self._is_spoilt = GrowingFiles(), Pace(), False
         locations, new_pipeline, reprice = sources()
         self.ledgers = ledgers = _ledgers_in(locations)
@@ -30,13 +30,13 @@ class Merged:
         with ExitStack() as stack:
             self._spool = GrowingSpool(stack.enter_context(closing(new_pipeline())), reprice)
             self._engine = stack.enter_context(closing(Embedded()))
-            self._take(locations)
-            self._engine.add_rows(read_rows(ledgers, self._spool, 0, [], lambda *_: None))
+            self._take(locations, progress)
+            self._engine.add_rows(read_rows(ledgers, self._spool, 0, [], progress))
             self.close = stack.pop_all().close
         self.loaded = Loaded(self._engine, self._files.warnings, set(self._spool.keys))
 
     def catch_up(self, in_use: AbstractContextManager[object]) -> bool:
-        if self._is_spoilt or stamp_of(self._price_file) != self._prices_stamp:
+        if self._is_spoilt or self._prices.catalog is not self._catalog:
             raise StartOver
         self._is_spoilt = True  # an error on the way would leave some changes seen, and not applied
         if self._pace.is_due():
@@ -53,9 +53,9 @@ class Merged:
         self._is_spoilt = False
         return has_changed
 
-    def _take(self, locations: Sequence[str]) -> None:
+    def _take(self, locations: Sequence[str], progress: Progress = quietly) -> None:
         ledgers = {each.location for each in self._ledgers}
-        spans = self._files.new_spans(each for each in locations if each not in ledgers)
+        spans = self._files.new_spans([each for each in locations if each not in ledgers], progress)
         while some := list(islice(spans, _AT_ONCE)):
             self._spool.take(some)
 

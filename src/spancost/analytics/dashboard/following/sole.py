@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, cast
 from spancost.analytics.dashboard.following.looking import Pace, StartOver
 from spancost.analytics.report.engines.embedded import Embedded
 from spancost.analytics.report.loading import Sources, copy_rows, load
+from spancost.analytics.report.sources import Progress
 from spancost.ledger.opening import opened, with_transactions
 from spancost.ledger.rows import settled_ns
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
 
 
 class Sole:
-    def __init__(self, sources: Callable[[], Sources]) -> None:
+    def __init__(self, sources: Callable[[], Sources], progress: Progress) -> None:
         self._sources, self._pace = sources, Pace()
         self._location = (now := sources()).locations[0]
-        self.loaded, self.ledgers = load(now), [self._location]
+        self.loaded, self.ledgers = load(now, 0, progress), [self._location]
         self.close = self.loaded.engine.close
 
     def catch_up(self, in_use: AbstractContextManager[object]) -> bool:
