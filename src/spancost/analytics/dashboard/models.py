@@ -43,7 +43,7 @@ def page(site: Site, view: View) -> dict[str, Any]:
     catalog = site.prices.catalog
     workload = {name: view.number(name, typed_values.count, count, MAX_COUNT) for name, count in _WORKLOAD.items()}
     if workload["cache_read"] > workload["input"]:
-        raise BadRequest("cache_read: it is a part of the input, so it cannot be more")
+        raise BadRequest("the cached tokens are a part of the input, so they cannot be more", "cache_read", "input")
     usage, calls = {name: count for name, count in workload.items() if name != "calls"}, workload["calls"]
     order = Order(view.choice("sort", ("", *_COLUMNS)), view.choice("order", ("asc", "desc")) == "asc")
     found = list(_filtered(catalog, view))

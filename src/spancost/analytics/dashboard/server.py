@@ -19,6 +19,7 @@ from aiohttp.typedefs import Handler
 
 from spancost.analytics.dashboard import explore, models, overview, trace
 from spancost.analytics.dashboard.access import HEADERS, Access
+from spancost.analytics.dashboard.forms import LABELS, corrected, in_form_words
 from spancost.analytics.dashboard.site import Site
 from spancost.analytics.dashboard.view import REPORT_PARAMETERS, BadRequest, View
 from spancost.analytics.report.page.templates import assets, environment
@@ -29,6 +30,7 @@ from spancost.support.logs import logger, report_fault
 _PAGES: dict[str, tuple[str, Callable[..., dict[str, Any]], Collection[str]]] = {
     "/": ("home.html", overview.page, REPORT_PARAMETERS),
     "/explore": ("explore.html", explore.page, explore.PARAMETERS),
+    "/trace": ("trace.html", trace.page, ("id", "timezone")),
     "/trace/{trace_id}": ("trace.html", trace.page, ("timezone",)),
     "/models": ("models.html", models.page, models.PARAMETERS),
     "/model": ("model.html", models.details, ("id",)),
@@ -86,8 +88,24 @@ class Dashboard:
     def _page(
         self, template: str, make: Callable[..., dict[str, Any]], known: Collection[str], request: web.Request
     ) -> web.Response:
-        view, version = _view_of(request, known), self._site.follower.version
-        return self._render(template, view, make(self._site, view, **request.match_info) | {"version": version})
+        version = self._site.follower.version
+        view, parts, errors = corrected(
+            View(request.rel_url.raw_path, request.query.items()),
+            request.headers.get("Referer", ""),
+            lambda view: make(self._site, view.checked(known), **request.match_info),
+        )
+        warnings = dict.fromkeys([*self._site.follower.problems, *parts.get("warnings", ())])
+        parts |= {"version": version, "warnings": map(in_form_words, warnings)}
+        return self._render(template, view, parts | ({"errors": errors, "status": 400} if errors else {}))
+
+    def _progress(self, request: web.Request) -> web.Response:
+        doing, done, total = self._site.follower.progress
+        message = f"The sources are still being read. {doing}" + (f": {done / total:.0%}" if total else "")
+        if not request.path.startswith("/api/") and not request.path.endswith(".csv"):
+            return self._render(
+                "loading.html", View(request.path, ()), {"progress": message, "done": done, "total": total}
+            )
+        return self._refusal(request, 503, message)
 
     def _report(self, request: web.Request) -> web.Response:
         return web.json_response(overview.report(self._site, _view_of(request, REPORT_PARAMETERS)))
@@ -110,10 +128,16 @@ class Dashboard:
     def _refusal(self, request: web.Request, status: int, message: str) -> web.Response:
         if request.path.startswith("/api/"):
             return web.json_response({"error": message}, status=status)
-        return self._render("base.html", View(request.path, (), ()), {"status": status, "warnings": [message]})
+        return self._render("base.html", View(request.path, ()), {"status": status, "warnings": [message]})
 
     def _render(self, template: str, view: View, parts: dict[str, Any]) -> web.Response:
-        shared = {"view": view, "title": self._site.title, "prices_date": self._site.prices.date}
+        shared = {
+            "view": view,
+            "title": self._site.title,
+            "prices_date": self._site.prices.date,
+            "errors": {},
+            "labels": LABELS,
+        }
         text = environment("dashboard/pages").get_template(template).render(shared | parts)
         return web.Response(status=parts.get("status", 200), text=text, content_type="text/html")
 

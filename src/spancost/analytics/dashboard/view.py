@@ -1,5 +1,6 @@
 """A URL's parameters, which hold all of a view's state, and the links that lead on from it."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -24,33 +25,45 @@ Number = TypeVar("Number", int, float)
 FILTERS = ("since", "until", "timezone", "min_cost", "where", "is", *BUILT_IN_KEYS)
 REPORT_PARAMETERS = (*FILTERS, "by", "top", "compare", "budget", "budget_period")
 _SYNONYMS = {"tz": "timezone"}
+_CHIPS = {"min_cost": "costs at least ", "since": "from ", "until": "to "}
 _DEEPER = ("project", "agent", "model", "prompt", "user", "session", "trace")
 _WIDER = ("model", "prompt_version", "doubt", HAS_DOUBT)  # a filter on these takes more than a row has
 _MAX_PARAMETERS = 100
+_FLAG = re.compile(r"(?:^|(?<= ))--(since|until|timezone|by|where|compare)(?=[: ])")
 
 
 class BadRequest(Exception):
-    """The message names the parameter."""
+    """The message names the parameters. The first may be all that is wrong."""
+
+    def __init__(self, message: str, *parameters: str) -> None:
+        super().__init__(message)
+        self.parameters = parameters or (message.partition(":")[0],)
 
 
 @contextmanager
-def as_bad_request(prefix: str = "") -> Iterator[None]:
+def as_bad_request(parameter: str = "") -> Iterator[None]:
+    """With no parameter, the message names them as flags."""
     try:
         yield
     except ValueError as error:
-        raise BadRequest(prefix + str(error).removeprefix("--")) from None
+        if parameter:
+            raise BadRequest(f"{parameter}: {error}") from None
+        raise BadRequest(_FLAG.sub(r"\1", str(error)), *_FLAG.findall(str(error))) from None
 
 
 class View:
-    def __init__(self, path: str, pairs: Iterable[tuple[str, str]], known: Collection[str]) -> None:
+    def __init__(self, path: str, pairs: Iterable[tuple[str, str]]) -> None:
         self.path = path
         self.pairs = [(_SYNONYMS.get(name, name.replace("-", "_")), value) for name, value in pairs if value]
         if len(self.pairs) > _MAX_PARAMETERS:
             raise BadRequest(f"there are more than {_MAX_PARAMETERS} parameters")
+
+    def checked(self, known: Collection[str]) -> "View":
         for name, _ in self.pairs:
             if name not in known:
                 near = typed_values.suggestion(name, known)
-                raise BadRequest(f"no parameter is named {name[:60]!r}{near} (known: {', '.join(known)})")
+                raise BadRequest(f"no parameter is named {name[:60]!r}{near} (known: {', '.join(known)})", name)
+        return self
 
     def all(self, name: str) -> list[str]:
         return [value for each, value in self.pairs if each == name]
@@ -65,7 +78,7 @@ class View:
         return value
 
     def number(self, name: str, read: Callable[[str, float], Number], default: Number, most: float = 1e12) -> Number:
-        with as_bad_request(f"{name}: "):
+        with as_bad_request(name):
             return read(text, most) if (text := self.get(name)) else default
 
     def query(self) -> Query:
@@ -88,6 +101,13 @@ class View:
         """Each parameter that filters by a key, and the same as KEY=VALUE."""
         named = ((name, value) for name, value in self.pairs if name in ("where", "is", *BUILT_IN_KEYS))
         return [((name, value), f"{name}={value}" if name in BUILT_IN_KEYS else value) for name, value in named]
+
+    @property
+    def chips(self) -> list[tuple[str, str]]:
+        """Each filter in words, and the link that takes it away."""
+        words = [(pair, text + NONE * text.endswith("=")) for pair, text in self.filters]
+        words += [(pair, _CHIPS[pair[0]] + pair[1]) for pair in self.pairs if pair[0] in _CHIPS]
+        return [(text, self.without(pair)) for pair, text in words]
 
     def replace(self, path: str = "", /, **changes: str) -> str:
         kept = [(name, value) for name, value in self.pairs if name not in changes]
