@@ -10,7 +10,8 @@ from spancost.analytics.dashboard.site import Site
 from spancost.analytics.dashboard.view import View, url_of
 from spancost.analytics.report import tables
 from spancost.analytics.report.cells import Money, Name, decimals_for
-from spancost.analytics.report.sums import CALLS, NANOS, UNPRICED
+from spancost.analytics.report.selection import Selection
+from spancost.analytics.report.sums import CALLS, NANOS, SUMS, UNPRICED
 from spancost.core.catalog.doubts import problem_of, remedy_of
 from spancost.core.pricing import line_items
 from spancost.core.pricing.arithmetic import split
@@ -18,7 +19,8 @@ from spancost.core.types import NANOS_PER_USD
 from spancost.ledger.rows import COLUMNS_SQL, Row
 from spancost.support.display import Table
 
-_MOST = 500
+_MOST, _HALF = 500, 16
+_TRACEPARENT = re.compile(r"\b[0-9a-f]{2}-([0-9a-f]{32})-[0-9a-f]{16}-[0-9a-f]{2}\b")
 _OWNERS = ("project", "agent", "session", "user", "prompt")
 
 
@@ -34,21 +36,34 @@ class TraceCall(NamedTuple):
     backend: str | None
 
 
-def page(site: Site, view: View, trace_id: str) -> dict[str, Any]:
-    query = view.query()
-    query.where = {"trace": [trace_id.lower()]}
-    with site.summary(query) as (summary, _):
-        selection = summary.selection
+def page(site: Site, view: View, trace_id: str = "") -> dict[str, Any]:
+    query, asked = view.query(), trace_id or view.get("id")
+    if not (digits := _digits_in(asked)):
+        problem = "A trace's id has 32 or 16 hex digits. A whole traceparent will do too."
+        return {"status": 404, "trace_id": asked, "asked_id": asked, "steps": [], "problem": problem}
+    with site.follower.current() as loaded:
+        query.where = {"trace": [_whole_id(Selection(loaded.engine, query), digits)]}
+        selection, warnings = Selection(loaded.engine, query), loaded.warnings
         sql = f"SELECT {COLUMNS_SQL} FROM {selection.shown} ORDER BY nanos DESC, span_id LIMIT {_MOST}"
         rows = sorted(map(Row._make, selection.rows(sql)), key=lambda row: (row.start_ns, row.span_id))
+        total = selection.totals(f"SELECT {SUMS} FROM {selection.shown}")
     if not rows:
-        return {"status": 404, "trace_id": trace_id, "steps": []}
+        problem = "The sources have no call in this trace."
+        return {
+            "status": 404,
+            "trace_id": digits,
+            "asked_id": asked,
+            "steps": [],
+            "problem": problem,
+            "warnings": warnings,
+        }
     start = rows[0].start_ns
     length = max(row.start_ns + row.duration_ns for row in rows) - start
-    steps, total = [_step(site, row, start, length or 1) for row in rows], summary.total
+    steps = [_step(site, row, start, length or 1) for row in rows]
     return {
         "trace_id": rows[0].trace_id,
         "steps": steps,
+        "warnings": warnings,
         "decimals": decimals_for(step.cost for step in steps),
         "cost": Money(None if total[UNPRICED] and not total[NANOS] else total[NANOS] / NANOS_PER_USD),
         "calls": total[CALLS],
@@ -57,6 +72,23 @@ def page(site: Site, view: View, trace_id: str) -> dict[str, Any]:
         "start": f"{query.time_of(start):%Y-%m-%d %H:%M:%S %Z}",
         "seconds": length / 1e9,
     }
+
+
+def _digits_in(text: str) -> str:
+    text = text.strip(" \t\"'").lower()
+    if found := _TRACEPARENT.search(text):
+        return found[1]
+    return digits if re.fullmatch("[0-9a-f]{1,32}", digits := text.removeprefix("0x").replace("-", "")) else ""
+
+
+def _whole_id(selection: Selection, digits: str) -> str:
+    """Some backends drop leading zeros, and some show only the last half. Sixteen digits may also be a call's span."""
+    if len(digits) > _HALF:
+        return digits.zfill(2 * _HALF)
+    half = selection.bind(digits.zfill(_HALF))
+    sql = f"SELECT trace_id FROM {selection.engine.calls} WHERE right(trace_id, {_HALF}) = {half} OR span_id = {half}"
+    found = list(selection.rows(f"{sql} ORDER BY span_id = {half}, trace_id LIMIT 1"))
+    return str(found[0][0]) if found else digits
 
 
 def _step(site: Site, row: Row, start: int, length: int) -> TraceCall:
