@@ -9,6 +9,8 @@ import yaml
 
 from spancost import ConfigError, CostSpanProcessor, register_model
 from spancost.core.catalog import live
+from spancost.core.catalog.listing import as_price_file
+from spancost.core.catalog.live import LivePrices
 from spancost.core.catalog.price_file import read_price_file
 from tests.support import CALL_USD, ROOT, App, chat, cli, eventually
 
@@ -229,3 +231,26 @@ def test_an_old_catalog_says_so_once(monkeypatch, caplog):
     monkeypatch.setattr("spancost.support.logs._said", {})
     App(), App()
     assert caplog.text.count("days old") == 1
+
+
+@pytest.mark.parametrize("model", ["deepseek-chat", "deepseek-reasoner", "deepseek-v4-pro"])
+def test_an_edit_of_a_printed_clone_holds_at_all_hours(write, model):
+    entry = yaml.safe_load(cli("prices", "clone", model).stdout)
+    entry["models"][0]["prices"]["input"] *= 3
+    path = write("clone.yaml", yaml.safe_dump(entry))
+    for hour in range(0, 24, 5):
+        listed, edited = (cost(each, chat(model, output=0), at=hour * HOUR) for each in (None, path))
+        assert edited == pytest.approx(3 * listed)
+
+
+def test_each_clone_with_hours_has_its_originals_rules(write):
+    timed = [each for each, _ in LivePrices().catalog.definitions() if any("hours" in r for r in each.get("rules", ()))]
+    assert timed
+    for definition in timed:
+        catalog = LivePrices(write("clone.yaml", as_price_file(definition))).catalog
+        assert catalog.named(definition["model"], definition["provider"]).definition["rules"] == definition["rules"]
+
+
+def test_a_multiple_of_a_missing_price_is_refused():
+    with pytest.raises(ConfigError, match=r"rules\[0\].times: the entry has no price for 'output'"):
+        register_model("x", prices={"input": 1}, rules=[{"above": 9, "times": {"output": 2}}])

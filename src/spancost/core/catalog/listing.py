@@ -7,6 +7,7 @@ from typing import Any
 from spancost.core.catalog.definitions import Definition, id_of, names_of, units_of
 from spancost.core.catalog.history import on_day
 from spancost.core.catalog.lookup import Catalog
+from spancost.core.catalog.multiples import as_multiple
 from spancost.core.catalog.providers import canonical
 
 RATES = {"input": "Input", "output": "Output", "cache_read": "Cache read", "cache_write": "Cache write"}
@@ -45,7 +46,12 @@ def as_price_file(definition: Definition) -> str:
     entry: dict[str, Any] = {"model": definition["model"]}
     entry |= {key: value for key, value in definition.items() if value and key != "date"}
     entry["source"] = f"cloned from {id_of(definition)}"
+    if "rules" in entry:
+        today = datetime.now(UTC).date().isoformat()
+        entry["rules"] = [as_multiple(rule, definition["prices"], today) for rule in definition["rules"]]
     heading = "# USD per million tokens; fees are USD per use. A rule's rates apply while its conditions hold.\n"
+    if any("times" in rule for rule in entry.get("rules", ())):
+        heading += "# A rule with `times` is a multiple of `prices`. For one price at all hours, delete it.\n"
     return heading + yaml.safe_dump(
         {"version": 1, "models": [entry]}, sort_keys=False, default_flow_style=None, width=120
     )

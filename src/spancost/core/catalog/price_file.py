@@ -8,6 +8,7 @@ from spancost.core.catalog.definitions import Adjustment, Definition, PriceRule,
 from spancost.core.catalog.hosts import domains_of
 from spancost.core.catalog.index import Index
 from spancost.core.catalog.lookup import Catalog, OwnPrices
+from spancost.core.catalog.multiples import with_prices
 from spancost.core.catalog.price_table import read_table
 from spancost.core.catalog.schema import ModelEntry, PriceFile
 from spancost.support import config_files, typed_values
@@ -79,8 +80,14 @@ class _Bases:
     def _definition(self, at: int, chain: tuple[int, ...]) -> Definition:
         if at not in self._done:
             entry = self._entries[at]
-            fields = {"source": self._source} | entry.plain()
+            fields: dict[str, Any] = {"source": self._source} | entry.plain()
             base = self._base(at, (*chain, at)) if fields.pop("extends", None) else None
+            plain = (base["prices"] if base else {}) | fields.get("prices", {})
+            for number, rule in enumerate(fields.get("rules", ())):
+                try:
+                    fields["rules"][number] = with_prices(rule, plain)
+                except ValueError as error:
+                    raise ConfigError(f"{self._places[at]}: rules[{number}].{error}") from None
             self._done[at] = _extend(base, fields) if base else cast(Definition, {"prices": {}} | fields)
         return self._done[at]
 

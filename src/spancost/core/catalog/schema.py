@@ -89,6 +89,7 @@ Rate = Annotated[Usd, Field(le=MAX_RATE)]
 Count = Annotated[int, Field(ge=0, le=10**10), BeforeValidator(typed_values.whole_number)]
 Day = Annotated[datetime.date, BeforeValidator(typed_values.day)]
 Percent = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(typed_values.percent)]
+Factor = Annotated[float, Field(ge=0, le=1000, allow_inf_nan=False)]
 TokenPrices = Annotated[
     dict[str, Rate],
     BeforeValidator(typed_values.lower_keys),
@@ -137,12 +138,13 @@ class RuleEntry(Strict):
     service_tier: Annotated[Text, AfterValidator(_tier)] | None = Field(None, description="The tier that was served.")
     prices: TokenPrices = Field({}, description="USD per million tokens.")
     fees: Fees = Field({}, description="USD per use, or per unit.")
+    times: Factor | dict[str, Factor] | None = Field(None, description="A multiple of the plain prices, or of each.")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if not (self.prices or self.fees):
-            raise ValueError("a rule needs prices or fees")
-        if not self.plain().keys() - {"prices", "fees"}:
+        if not (self.prices or self.fees) and self.times in (None, {}):
+            raise ValueError("a rule needs prices or fees, or times")
+        if not self.plain().keys() - {"prices", "fees", "times"}:
             raise ValueError("a rule needs a condition: from, before, hours, weekdays, above or service_tier")
         if self.start and self.before and self.start >= self.before:
             raise ValueError(f"from ({self.start}) must be earlier than before ({self.before})")
