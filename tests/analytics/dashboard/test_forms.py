@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.browser import go, watched_page
+from tests.browser import card, cells, go, watched_page
 from tests.dashboards import dashboard
 from tests.support import chat, lines, otlp_request, otlp_span
 
@@ -97,3 +97,16 @@ def test_the_box_takes_a_traces_id_as_tools_show_it(serving, browser):
     for text in forms:
         assert f"Trace {TRACE:032x}" in serving.text(f"/trace?id={text}")
     assert f"Trace {0x53995C3F42CD8AD8:032x}" in serving.text("/trace/53995C3F42CD8AD8")
+
+
+def test_a_models_page_marks_the_rule_in_force_and_a_search_keeps_to_its_provider(browser, write):
+    rules = "[{before: 2020-01-01, prices: {input: 9}}, {hours: 00:00-00:00, times: 2}, {above: 9, times: 3}]"
+    prices = write("p.yaml", f"models: [{{model: house, prices: {{input: 1}}, rules: {rules}}}]")
+    with dashboard(write("t.jsonl", ""), "--prices", prices) as serving:
+        page, problems = watched_page(browser, 1200, serving.url)
+        page.goto(f"{serving.url}/model?id=house")
+        assert cells(page.locator("tr:has(.badge)")) == ["hours 00:00-00:00", "input 2", "in force now"]
+        assert cells(card(page, "List prices now")) == ["input", "$2 per million"]
+        for provider, names in (("anthropic", []), ("openai", ["openai/gpt-4o"])):
+            page.goto(f"{serving.url}/models?q=gpt-4o&provider={provider}")
+            assert (page.locator("#listed td a").all_inner_texts()[:1], problems) == (names, [])

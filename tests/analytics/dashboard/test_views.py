@@ -93,7 +93,7 @@ def test_the_catalog_is_searched_filtered_compared_and_copied(write):
             "$34.00",
         ]
         page = serving.text("/model?id=house-b")
-        assert (rows_of(page, "Source"), rows_of(page, "above 9000")) == ([["our contract"]], [["input 3"]])
+        assert (rows_of(page, "Source"), rows_of(page, "above 9000")) == ([["our contract"]], [["input 3", ""]])
         entry = html.unescape(re.search('<pre id="entry">(.*?)</pre>', page, re.S)[1])
         assert "is good" in cli("prices", "check", write("copied.yaml", entry)).stdout
         serving.text("/model?id=nothing", 404)

@@ -10,14 +10,15 @@ from spancost.analytics.dashboard.explore import sort_link
 from spancost.analytics.dashboard.site import Site
 from spancost.analytics.dashboard.unit_costs import Order
 from spancost.analytics.dashboard.view import BadRequest, View, url_of
-from spancost.analytics.report.cells import Money, Tokens, decimals_for
-from spancost.core.catalog.definitions import Definition, conditions_of, id_of, price_tier, units_of
+from spancost.analytics.report.cells import Badge, Money, Tokens, decimals_for
+from spancost.core.catalog.definitions import Definition, PriceRule, Prices, conditions_of, id_of, price_tier, units_of
 from spancost.core.catalog.history import on_day
 from spancost.core.catalog.index import built_in
 from spancost.core.catalog.listing import as_price_file, rate_text, rates_shown, search
 from spancost.core.catalog.lookup import Catalog
 from spancost.core.pricing.arithmetic import amount_of
 from spancost.core.types import NANOS_PER_USD, PRICE_TIERS, Usage
+from spancost.core.usage_types import FEES
 from spancost.support import typed_values
 from spancost.support.display import Table
 from spancost.support.span_values import MAX_COUNT
@@ -28,6 +29,7 @@ TIERS = ("", *PRICE_TIERS)
 _COLUMNS = {"name": "Model", "input": "Input", "output": "Output", "context": "Context", "cost": "Workload"}
 _LIMITS = ("context_window", "max_output")
 _SHOWN = 100
+_RULES_NOTE = "Days and hours are in UTC. A rule for long prompts or a service tier holds only for such calls."
 
 
 class Offer(NamedTuple):
@@ -69,7 +71,7 @@ def page(site: Site, view: View) -> dict[str, Any]:
 def details(site: Site, view: View) -> dict[str, Any]:
     if (match := site.prices.catalog.named(view.get("id"))) is None:
         return {"status": 404, "name": view.get("id"), "facts": None}
-    definition, today = match.definition, _today(match.definition)
+    definition = match.definition
     date = definition.get("date", built_in().date if match.origin == "built-in" else "undated")
     facts = [("Whose", match.origin), ("Source", definition.get("source", "")), ("Date", date), ("Tier", match.tier)]
     facts += [
@@ -77,24 +79,28 @@ def details(site: Site, view: View) -> dict[str, Any]:
     ]
     facts += [("Other names", ", ".join(definition.get("names", ())))]
     facts += [("Your adjustment", f"{float(match.tariff.factor - 1):+.1%}" * (match.tariff.factor != 1))]
-    rates = [(name, f"${rate_text(usd)} per million") for name, usd in today["prices"].items()]
-    rates += [(name, f"${rate_text(usd)} each") for name, usd in today.get("fees", {}).items()]
+    in_force = match.tariff.rules_applied(time.time_ns(), 0, "")
+    listed = _listed_in(definition) | {name: usd for rule in in_force for name, usd in _listed_in(rule).items()}
+    rates = [(name, f"${rate_text(usd)} {'each' if name in FEES else 'per million'}") for name, usd in listed.items()]
     rules = [
         (
             conditions_of(rule),
-            ", ".join(
-                f"{name} {rate_text(usd)}" for name, usd in (rule.get("prices", {}) | rule.get("fees", {})).items()
-            ),
+            ", ".join(f"{name} {rate_text(usd)}" for name, usd in _listed_in(rule).items()),
+            Badge("in force now", "allow") if rule in in_force else "",
         )
         for rule in definition.get("rules", ())
     ]
     return {
         "name": match.id,
         "facts": Table("Where the prices come from", ("", ""), [fact for fact in facts if fact[1]], words=2),
-        "rates": Table("Today's list prices", ("Type", "Price"), rates),
-        "rules": Table("Rules", ("While", "Prices"), rules, "" if rules else "It has none.", words=2),
+        "rates": Table("List prices now", ("Type", "Price"), rates),
+        "rules": Table("Rules", ("While", "Prices", ""), rules, _RULES_NOTE if rules else "It has none.", words=3),
         "entry": as_price_file(definition),
     }
+
+
+def _listed_in(holder: Definition | PriceRule) -> Prices:
+    return holder.get("prices", {}) | holder.get("fees", {})
 
 
 def _today(definition: Definition) -> Definition:

@@ -17,14 +17,16 @@ def search(catalog: Catalog, words: list[str], provider: str | None) -> list[tup
     """Definitions with today's prices, and whose they are. An exact match comes first, and then the user's own."""
     today = datetime.now(UTC).date().isoformat()
     exact = catalog.named(words[0], provider) if len(words) == 1 else None
+
+    def is_exact_anywhere(definition: Definition) -> bool:
+        return exact is not None and definition is exact.definition and "provider" not in definition
+
     found: list[tuple[Definition, str]] = [
         (on_day(definition, today), origin)
         for definition, origin in catalog.definitions()
+        if provider is None or definition.get("provider") == canonical(provider) or is_exact_anywhere(definition)
         if (exact and definition is exact.definition)
-        or (
-            (provider is None or definition.get("provider") == canonical(provider))
-            and all(word in " ".join((id_of(definition).lower(), *names_of(definition))) for word in words)
-        )
+        or all(word in " ".join((id_of(definition).lower(), *names_of(definition))) for word in words)
     ]
     found.sort(key=lambda pair: (not (exact and id_of(pair[0]) == exact.id), pair[1] != "user", id_of(pair[0]).lower()))
     return found
