@@ -311,3 +311,15 @@ def test_the_page_draws_offline_and_fits_a_phone(browser, data, charts, tmp_path
         page.locator("summary").first.click()
         assert page.locator("details td").first.is_visible()
         assert (page.evaluate("window.ran"), problems) == (None, [])
+
+
+def test_the_repeated_hour_has_two_bars_side_by_side(traces, browser, tmp_path):
+    midnight = -54 * DAY - 12 * HOUR  # of 25 October, in UTC
+    flags = (traces((chat(), midnight), (chat(input=2000), midnight + HOUR)), "--timezone", "Europe/Berlin")
+    text = cli("report", *flags).stdout
+    assert [shown(text, f"2026-10-25 02:00 (+0{offset}:00)")[0][0] for offset in (2, 1)] == ["$0.0035", "$0.006"]
+    cli("report", *flags, "--output", path := tmp_path / "report.html")
+    page, problems = watched_page(browser, 1200, path.as_uri())
+    page.goto(path.as_uri())
+    left, right = (bar.bounding_box() for bar in page.locator(".panel:visible .bars .point").all())
+    assert (left["x"] + left["width"] < right["x"], problems) == (True, [])

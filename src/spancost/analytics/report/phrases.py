@@ -1,5 +1,6 @@
 """The report's figures in words, for the terminal and the page alike. All text here is plain, never markup."""
 
+from collections import Counter
 from datetime import datetime
 from typing import Any
 
@@ -120,6 +121,13 @@ def title_of(key: str) -> str:
 
 def minute(iso: str) -> str:
     return iso[:16].replace("T", " ")
+
+
+def point_names(over_time: Document) -> list[str]:
+    """An hour that the clock shows twice gets its offset from UTC."""
+    width, starts = {"hour": 16, "day": 10, "month": 7}[over_time["step"]], [p["start"] for p in over_time["points"]]
+    times = Counter(start[:width] for start in starts)
+    return [minute(start)[:width] + f" ({start[19:]})" * (times[start[:width]] > 1) for start in starts]
 
 
 def change(after: float, before: float) -> str:

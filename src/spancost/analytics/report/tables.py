@@ -1,7 +1,7 @@
 """The report's tables, for the terminal and the page alike. All text here is plain, never markup."""
 
 from spancost.analytics.report.cells import Money, Name, Tokens, decimals_for
-from spancost.analytics.report.phrases import Document, capital, count, known, minute, share, title_of
+from spancost.analytics.report.phrases import Document, capital, count, known, minute, point_names, share, title_of
 from spancost.analytics.report.query import HAS_DOUBT, NONE, TOKEN_TYPE
 from spancost.support.display import Table, usd
 
@@ -40,8 +40,8 @@ def breakdown(report: Document, key: str) -> Table:
 
 def over_time(report: Document) -> Table:
     step, points = report["over_time"]["step"], report["over_time"]["points"][-31:]
-    width, most = {"hour": 16, "day": 10, "month": 7}[step], max(point["cost_usd"] for point in points) or 1
-    rows = [(minute(p["start"])[:width], usd(known(p)), f"{p['calls']:,}", f"{p['tokens']:,}") for p in points]
+    names, most = point_names(report["over_time"])[-31:], max(point["cost_usd"] for point in points) or 1
+    rows = [(name, usd(known(p)), f"{p['calls']:,}", f"{p['tokens']:,}") for name, p in zip(names, points, strict=True)]
     note = "The latest 31 are shown." * (len(report["over_time"]["points"]) > 31)
     return Table(
         "Over time", (step.title(), "Cost", "Calls", "Tokens"), rows, note, bars=[p["cost_usd"] / most for p in points]

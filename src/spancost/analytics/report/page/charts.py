@@ -2,10 +2,11 @@
 
 import html
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from spancost.analytics.report.cells import Name
+from spancost.analytics.report.phrases import point_names
 from spancost.analytics.report.query import OTHERS
 from spancost.core.types import NANOS_PER_USD
 from spancost.support.display import visible
@@ -13,7 +14,7 @@ from spancost.support.display import visible
 COLOURS = ("#2f5bea", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a4fd1", "#d55e00")
 _INK, _ACCENT, _SOFT, _GRID, _WARN, _REST = "#5b6475", COLOURS[0], "#8fa8f5", "#e9ecf2", "#c2410c", "#b8bfcc"
 _BAND, _UNUSUAL = "rgba(47,91,234,0.13)", "rgba(194,65,12,0.16)"
-_TICKS = {"hour": "%b %-d\n%H:%M", "day": "%b %-d", "month": "%b %Y"}
+_TICKS, _MOST_TICKS = {"hour": "", "day": "%b %-d", "month": "%b %Y"}, 5
 
 
 class Chart(NamedTuple):
@@ -50,11 +51,17 @@ def as_text(name: str) -> str:
 
 def _bars(over_time: dict[str, Any], bars: list[dict[str, Any]], hover: str, prefix: str) -> dict[str, Any]:
     times = [point["start"][:19] for point in over_time["points"]]
-    shared: dict[str, Any] = {"type": "bar", "x": times, "hovertemplate": f"{hover}<extra></extra>"}
+    shared: dict[str, Any] = {"type": "bar", "x": times}
     across = _dates(over_time["step"])
-    if over_time["step"] == "hour" and len(times) < 4:  # left alone, one bar would fill the chart
-        across |= {"tickvals": times, "range": _padded(times)}
-        shared["width"] = 40 * 60 * 1000
+    if over_time["step"] == "hour":  # placed by UTC, since the clock shows an hour twice when summer time ends
+        starts = [datetime.fromisoformat(point["start"]) for point in over_time["points"]]
+        times = [each.astimezone(UTC).isoformat()[:19] for each in starts]
+        step, hover = -(-len(times) // _MOST_TICKS), hover.replace("%{x}", "%{customdata}")
+        shared |= {"x": times, "customdata": point_names(over_time)}
+        across |= {"tickvals": times[::step], "ticktext": [f"{at:%b} {at.day}<br>{at:%H:%M}" for at in starts[::step]]}
+        if len(times) < 4:  # left alone, one bar would fill the chart
+            across["range"], shared["width"] = _padded(times), 40 * 60 * 1000
+    shared["hovertemplate"] = f"{hover}<extra></extra>"
     return figure_of([shared | each for each in bars or [{"y": [0] * len(times)}]], across, prefix)
 
 
