@@ -116,7 +116,7 @@ def empty(tmp_path_factory):
         ("/?timezone=Mars", "not a time zone"),
         ("/explore?sort=1;DROP", "sort: "),
         ("/explore.csv?where=x", "not KEY=VALUE"),
-        ("/models?input=lots", "input: "),
+        ("/models?input=lots", 'id="typo-input" role="alert">'),
     ],
 )
 def test_a_bad_parameter_is_named(empty, path, cause):

@@ -53,6 +53,17 @@ def only_as_in(old, new):
     return new
 
 
+def corrected(case):
+    """That release went back by as many seconds, across the end of summer time, and did not warn of missing data."""
+    if "Europe/Berlin" in case["flags"]:
+        case["report"]["comparison"]["previous"]["from"] = "2026-08-29T00:00:00+02:00"
+        case["report"]["warnings"] = [
+            "The calls begin on 2026-10-19 at 20:38, inside 29 Aug to 23 Oct 2026."
+            " So that period is not whole, and the change against it can mislead."
+        ]
+    return case["report"]
+
+
 @pytest.mark.parametrize("kind", ["format 1", *KINDS])
 def test_the_figures_are_the_first_releases(kind, ledger_with, tmp_path):
     with closing(sqlite3.connect(source := str(tmp_path / "old.db"))) as database:
@@ -61,7 +72,7 @@ def test_the_figures_are_the_first_releases(kind, ledger_with, tmp_path):
         source = ledger_with(kind, list(Database(source).read()))
     for case in map(json.loads, (RELEASED / "reports.jsonl").read_text().splitlines()):
         document = report(source, "--prices", RELEASED / "prices.yaml", *case["flags"])
-        assert only_as_in(case["report"], document) == case["report"]
+        assert only_as_in(case["report"], document) == corrected(case)
 
 
 @pytest.fixture(scope="module")
