@@ -11,7 +11,7 @@ from spancost.analytics.dashboard.site import Site
 from spancost.analytics.dashboard.unit_costs import Order
 from spancost.analytics.dashboard.view import BadRequest, View, url_of
 from spancost.analytics.report.cells import Badge, Money, Tokens, decimals_for
-from spancost.core.catalog.definitions import Definition, PriceRule, Prices, conditions_of, id_of, price_tier, units_of
+from spancost.core.catalog.definitions import Definition, conditions_of, id_of, listed_in, price_tier, units_of
 from spancost.core.catalog.history import on_day
 from spancost.core.catalog.index import built_in
 from spancost.core.catalog.listing import as_price_file, rate_text, rates_shown, search
@@ -80,12 +80,12 @@ def details(site: Site, view: View) -> dict[str, Any]:
     facts += [("Other names", ", ".join(definition.get("names", ())))]
     facts += [("Your adjustment", f"{float(match.tariff.factor - 1):+.1%}" * (match.tariff.factor != 1))]
     in_force = match.tariff.rules_applied(time.time_ns(), 0, "")
-    listed = _listed_in(definition) | {name: usd for rule in in_force for name, usd in _listed_in(rule).items()}
+    listed = listed_in(definition) | {name: usd for rule in in_force for name, usd in listed_in(rule).items()}
     rates = [(name, f"${rate_text(usd)} {'each' if name in FEES else 'per million'}") for name, usd in listed.items()]
     rules = [
         (
             conditions_of(rule),
-            ", ".join(f"{name} {rate_text(usd)}" for name, usd in _listed_in(rule).items()),
+            ", ".join(f"{name} {rate_text(usd)}" for name, usd in listed_in(rule).items()),
             Badge("in force now", "allow") if rule in in_force else "",
         )
         for rule in definition.get("rules", ())
@@ -97,10 +97,6 @@ def details(site: Site, view: View) -> dict[str, Any]:
         "rules": Table("Rules", ("While", "Prices", ""), rules, _RULES_NOTE if rules else "It has none.", words=3),
         "entry": as_price_file(definition),
     }
-
-
-def _listed_in(holder: Definition | PriceRule) -> Prices:
-    return holder.get("prices", {}) | holder.get("fees", {})
 
 
 def _today(definition: Definition) -> Definition:

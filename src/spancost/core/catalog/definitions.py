@@ -72,3 +72,8 @@ def is_only_dated(rule: PriceRule) -> bool:
 
 def conditions_of(rule: PriceRule) -> str:
     return ", ".join(f"{name} {value}" for name, value in rule.items() if name not in ("prices", "fees"))
+
+
+def listed_in(holder: Definition | PriceRule) -> Prices:
+    """Its own prices and fees together."""
+    return holder.get("prices", {}) | holder.get("fees", {})

@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from time import time_ns
 
-from spancost.core.catalog.definitions import Definition, PriceRule, conditions_of, id_of
+from spancost.core.catalog.definitions import Definition, PriceRule, conditions_of, id_of, listed_in
 from spancost.core.catalog.surcharges import Surcharge
 from spancost.core.types import Rates
 from spancost.core.usage_types import BILLING, FEES
@@ -97,9 +97,9 @@ class Tariff:
         return any("service_tier" in rule for rule in self.rules_applied(time, input_tokens, tier))
 
     def _overlay(self, indexes: tuple[int, ...]) -> Rates:
-        listed, chosen_by = self.definition["prices"] | self.definition.get("fees", {}), dict[str, str]()
+        listed, chosen_by = listed_in(self.definition), dict[str, str]()
         for rule in (self.definition["rules"][index] for index in indexes):
-            listed |= (own := rule.get("prices", {}) | rule.get("fees", {}))
+            listed |= (own := listed_in(rule))
             chosen_by |= dict.fromkeys(own, conditions_of(rule))
         rates = Rates({name: to_attos(name, self._raised(name, usd) * self.factor) for name, usd in listed.items()})
         region = f"region {self.surcharge.region}" if self.surcharge else ""
