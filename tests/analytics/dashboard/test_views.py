@@ -116,7 +116,7 @@ def empty(tmp_path_factory):
         ("/?timezone=Mars", "not a time zone"),
         ("/explore?sort=1;DROP", "sort: "),
         ("/explore.csv?where=x", "not KEY=VALUE"),
-        ("/models?input=lots", 'id="typo-input" role="alert">'),
+        ("/models?input=lots", 'id="typo-input" role="alert">&#39;lots&#39; is not a number'),
     ],
 )
 def test_a_bad_parameter_is_named(empty, path, cause):
