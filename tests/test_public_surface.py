@@ -25,7 +25,8 @@ def test_a_processor_loads_no_library_and_no_feature_that_it_does_not_use():
     program = """
 import sys, spancost
 spancost.CostSpanProcessor()
-libraries = "aiohttp duckdb google.protobuf grpc jinja2 plotly pydantic rich smtplib sqlalchemy typer yaml".split()
+libraries = "aiohttp duckdb google.protobuf grpc jinja2 msgspec plotly pydantic".split()
+libraries += "rich smtplib sqlalchemy typer yaml".split()
 features = "analytics controls integrations.clients ledger plugins.values".split()
 print([name for name in libraries + [f"spancost.{each}" for each in features] if name in sys.modules])
 from spancost.plugins import *

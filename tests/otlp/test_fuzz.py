@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import random
 import zlib
 from contextlib import suppress
 
@@ -9,10 +10,12 @@ import pytest
 
 from spancost.integrations.relay.decoding import checked, parsed
 from spancost.integrations.relay.protocol import TRACES, Refusal
-from spancost.otlp.files.reader import BadFile, read_requests
+from spancost.otlp.files.reader import BadFile, read_requests, read_spans
+from spancost.otlp.json_codec import spans_of
+from spancost.otlp.json_typed import usual_spans
 from spancost.otlp.splitting import split
 from spancost.support.compression import DAMAGED, PIECE, expander, zstd
-from tests.recordings import recording
+from tests.recordings import FOLDER, recording
 from tests.relays import encoded
 from tests.support import ROOT, damaged
 
@@ -99,3 +102,45 @@ def test_trace_files(write):
         except BadFile as error:
             outcomes.add("refused by name" if "traces: " in str(error) else str(error))
     assert outcomes == {"read", "refused by name"}
+
+
+def outcome_of(requests):
+    """As text, in which 1, 1.0 and True differ. A span with no id gets the same random one each time."""
+    random.seed(1)
+    found = []
+    try:
+        found.extend(requests)
+    except BadFile as error:
+        found.append(error)
+    return ascii(found)
+
+
+def test_the_typed_decoder_changes_nothing_that_is_read_or_refused(write):
+    values = [
+        {"boolValue": True, "intValue": "1"},
+        {"arrayValue": {"values": [{"intValue": "1"}, {"kvlistValue": {}}]}, "doubleValue": 2},
+        {"arrayValue": {"values": [{"intValue": 2**70}, {"doubleValue": "NaN"}]}},
+        *({kind: each} for kind in ("intValue", "doubleValue", "boolValue") for each in (*ODD, 0, "1", "1.5", 2**70)),
+    ]
+    ids = ("0" * 16, "0" * 32, "AB" * 8, "ab cd ef 01 2345", "0x" + "1" * 14, "1_" * 7 + "11", "\u0661" * 16, "ab")
+    spans = [{"attributes": [{"key": "a", "value": each}]} for each in values]
+    spans += [{field: each} for field in ("traceId", "spanId", "parentSpanId") for each in ids]
+    spans += [{"traceState": "ot=th:8"}, {"status": {"code": 2}}, {"parentSpanId": "1" * 16, "flags": 768}]
+    usual = {"traceId": "1" * 32, "spanId": "2" * 16}
+    made = [{"resourceSpans": [{"scopeSpans": [{"spans": [usual | each]}]}]} for each in spans]
+    typed = 0
+    for data in (*file_samples(), *(json.dumps(each).encode() for each in made)):
+        path = write("traces", data)
+        plainly = ([span for _, span in request.spans] for request in read_requests(path))
+        assert outcome_of(read_spans(path)) == outcome_of(plainly), data[:2000]
+        typed += usual_spans(data.decode(errors="replace")) is not None
+    assert typed > 50
+
+
+def test_the_typed_decoder_takes_nearly_all_recordings_and_reads_them_alike():
+    requests = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("*/*.json"))]
+    requests = [each for each in requests if "resourceSpans" in each]
+    pairs = [(usual_spans(json.dumps(each)), [span for _, span in spans_of(each)]) for each in requests]
+    taken = [(typed, plain) for typed, plain in pairs if typed is not None]
+    assert len(taken) > 0.95 * len(pairs) > 100
+    assert [ascii(typed) for typed, _ in taken] == [ascii(plain) for _, plain in taken]

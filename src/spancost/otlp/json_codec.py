@@ -96,7 +96,7 @@ def _events(request: Document) -> Iterator[tuple[Document, Span]]:
                 record = LogRecord(
                     str((scoped.get("scope") or {}).get("name") or ""),
                     str(raw.get("eventName") or ""),
-                    _plain(raw.get("body")),
+                    plain_value(raw.get("body")),
                     _attributes(raw),
                     resource,
                     _whole(raw, "timeUnixNano") or _whole(raw, "observedTimeUnixNano"),
@@ -124,28 +124,28 @@ def _whole(holder: Document, field: str) -> int:
 
 
 def _attributes(holder: Document) -> dict[str, Any]:
-    return {str(pair.get("key", "")): _plain(pair.get("value")) for pair in _list(holder, "attributes")}
+    return {str(pair.get("key", "")): plain_value(pair.get("value")) for pair in _list(holder, "attributes")}
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """A value that makes no sense is handed on as it is, for the reader to flag."""
     if not isinstance(value, dict):
         return value
     if "stringValue" in value:
         return value["stringValue"]
-    for kind, inner in value.items():
-        if kind in ("intValue", "doubleValue"):
+    for kind, number in (("intValue", int), ("doubleValue", float)):
+        if kind in value:
             try:
-                return inner if not isinstance(inner, str) else int(inner) if kind == "intValue" else float(inner)
+                return number(value[kind]) if isinstance(value[kind], str) else value[kind]
             except ValueError:
-                return inner
-        if kind == "arrayValue":
-            return tuple(map(_plain, (inner or {}).get("values") or ()))
-        if kind == "kvlistValue":
-            return _attributes({"attributes": (inner or {}).get("values")})
-        if kind in ("boolValue", "bytesValue"):
-            return inner
-    return None
+                return value[kind]
+    if "boolValue" in value:
+        return value["boolValue"]
+    if "arrayValue" in value:
+        return tuple(map(plain_value, (value["arrayValue"] or {}).get("values") or ()))
+    if "kvlistValue" in value:
+        return _attributes({"attributes": (value["kvlistValue"] or {}).get("values")})
+    return value.get("bytesValue")
 
 
 def pairs_of(attributes: Mapping[str, Any]) -> list[Document]:

@@ -14,7 +14,7 @@ from spancost.ledger.locations import is_ledger
 from spancost.ledger.opening import opened
 from spancost.ledger.repricing import repriced
 from spancost.ledger.rows import Row
-from spancost.otlp.files.reader import CutOff, read_requests
+from spancost.otlp.files.reader import CutOff, read_spans
 from spancost.otlp.files.torn_lines import TornLines
 
 Progress = Callable[[str, int, int | None], None]  # what is being done, how far it is, and of how much
@@ -78,8 +78,8 @@ def _spool_file(path: str, spool: Spool, warnings: list[str], progress: Progress
     size, torn = os.path.getsize(path) if os.path.isfile(path) else None, TornLines()
     doing = f"Reading {os.path.basename(path)}"
     try:
-        for request in read_requests(path, lambda done: progress(doing, done, size), on_torn=torn.add):
-            spool.take(span for _, span in request.spans)
+        for spans in read_spans(path, lambda done: progress(doing, done, size), on_torn=torn.add):
+            spool.take(spans)
     except CutOff as error:
         warnings.append(f"{error}; the rest is used")
     warnings += torn.warnings(path)

@@ -17,10 +17,12 @@ _NEXT_IN_CONSOLE = re.compile(r'^\{(?=\n    "name": .*\n    "context")', re.MULT
 _NEXT = re.compile(r"[^\s\x1a\0\ufeff]")
 
 
-def documents_in(text: IO[str], on_torn: Callable[[int], None] | None = None) -> Iterator[tuple[str, Any]]:
+def documents_in(
+    text: IO[str], on_torn: Callable[[int], None] | None, parse_line: Callable[[str], Any]
+) -> Iterator[tuple[str, Any]]:
     """Each with its place. Raises ValueError, which names the line, or EOFError if the last one is cut off.
 
-    With `on_torn`, a line that is no JSON is skipped, and its number is told.
+    With `on_torn`, a line that is no JSON is skipped, and its number is told. `parse_line` fails as `json.loads` does.
     """
     number, is_by_line, ahead = 0, False, list[str]()
     while line := ahead.pop(0) if ahead else text.readline(MAX_REQUEST_BYTES + 1):
@@ -31,7 +33,7 @@ def documents_in(text: IO[str], on_torn: Callable[[int], None] | None = None) ->
         if not (line := line.lstrip("\ufeff").strip("\x1a\0")).strip():
             continue
         try:
-            document = json.loads(line)
+            document = parse_line(line)
         except json.JSONDecodeError as error:
             if not is_whole and _is_cut_off(error):
                 raise EOFError(f"line {number}: the last line is cut off") from None

@@ -3,9 +3,9 @@
 import io
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from spancost.core.types import Span
 from spancost.otlp.files.dialects import requests_in
@@ -17,6 +17,7 @@ from spancost.support.errors import ConfigError
 from spancost.support.saved_files import GZIP, ZSTD, Eager, as_text_file, encoding_of, unpacked
 
 OnTorn = Callable[[int], None] | None
+T = TypeVar("T")
 
 
 class BadFile(ConfigError):
@@ -36,6 +37,10 @@ class ExportRequest(NamedTuple):
     spans: list[tuple[Document, Span]]
 
 
+class _Decoded(NamedTuple):
+    spans: list[Span]
+
+
 def read_requests(
     path: str, progress: Callable[[int], None] | None = None, part: range | None = None, on_torn: OnTorn = None
 ) -> Iterator[ExportRequest]:
@@ -43,6 +48,38 @@ def read_requests(
 
     `on_torn` is told the number of each torn line, which is then no error.
     """
+    return _read(path, progress, part, on_torn, json.loads, _requests_of)
+
+
+def read_spans(
+    path: str, progress: Callable[[int], None] | None = None, part: range | None = None, on_torn: OnTorn = None
+) -> Iterator[list[Span]]:
+    """The spans of each of `read_requests`, in less time."""
+    from spancost.otlp.json_typed import usual_spans
+
+    def parse_line(line: str) -> Any:
+        return json.loads(line) if (spans := usual_spans(line)) is None else _Decoded(spans)
+
+    def spans_in(document: Any) -> Iterable[list[Span]]:
+        if isinstance(document, _Decoded):
+            return [document.spans]
+        return ([span for _, span in request.spans] for request in _requests_of(document))
+
+    return _read(path, progress, part, on_torn, parse_line, spans_in)
+
+
+def _requests_of(document: Any) -> Iterator[ExportRequest]:
+    return (ExportRequest(request, spans_of(request)) for request in requests_in(document))
+
+
+def _read(
+    path: str,
+    progress: Callable[[int], None] | None,
+    part: range | None,
+    on_torn: OnTorn,
+    parse_line: Callable[[str], Any],
+    parts_of: Callable[[Any], Iterable[T]],
+) -> Iterator[T]:
     place = name = "standard input" if path == "-" else path
     try:
         with ExitStack() as stack:
@@ -51,10 +88,9 @@ def read_requests(
             if part is not None:
                 source.seek(part.start)
                 source = io.BufferedReader(Eager(source, len(part)))
-            for where, document in _documents(source, on_torn):
+            for where, document in _documents(source, on_torn, parse_line):
                 place = f"{name}: {where}"
-                for request in requests_in(document):
-                    yield ExportRequest(request, spans_of(request))
+                yield from parts_of(document)
                 if progress and file.seekable():
                     progress(file.tell())
                 place = name
@@ -70,11 +106,13 @@ def is_utf8_text(head: bytes) -> bool:
     return not head.startswith((GZIP, ZSTD)) and encoding_of(head) == "utf-8"
 
 
-def _documents(file: "io.BufferedReader[Any]", on_torn: OnTorn) -> Iterator[tuple[str, Any]]:
+def _documents(
+    file: "io.BufferedReader[Any]", on_torn: OnTorn, parse_line: Callable[[str], Any]
+) -> Iterator[tuple[str, Any]]:
     refuse_by_start(head := (file := unpacked(file)).peek(512)[:512])
     encoding = encoding_of(head)
     if encoding:
-        return documents_in(as_text_file(file, encoding), on_torn)
+        return documents_in(as_text_file(file, encoding), on_torn, parse_line)
     return _messages(file, is_framed=head[0] != 0x0A)
 
 

@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple
 from spancost.analytics.dashboard.following.looking import StartOver
 from spancost.analytics.report.sources import Progress, quietly
 from spancost.core.types import Span
-from spancost.otlp.files.reader import BadFile, CutOff, OnTorn, is_utf8_text, read_requests
+from spancost.otlp.files.reader import BadFile, CutOff, OnTorn, is_utf8_text, read_spans
 from spancost.otlp.files.torn_lines import TornLines
 
 _HEAD_BYTES = 4  # so few do not yet show the format
@@ -82,7 +82,7 @@ class GrowingFiles:
 def _spans_in(
     path: str, part: range | None, on_torn: OnTorn, progress: Callable[[int], None] | None = None
 ) -> Iterator[Span]:
-    return (span for request in read_requests(path, progress, part, on_torn) for _, span in request.spans)
+    return (span for spans in read_spans(path, progress, part, on_torn) for span in spans)
 
 
 def _lines_before(file: BinaryIO, stop: int) -> int:
