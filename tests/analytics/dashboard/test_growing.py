@@ -137,7 +137,7 @@ def test_no_span_is_lost_wherever_a_look_falls(form, tmp_path):
         for end in (len(first), size, len(content) - len(others[-1]), len(content)):
             if end != path.stat().st_size:
                 path.write_bytes(content[:end])
-            keys += (latest := [span.key for span in files.new_spans([str(path)])])
+            keys += (latest := [span.key for spans in files.new_spans([str(path)]) for span in spans])
         assert (list(dict.fromkeys(keys)), files.warnings) == (expected, [])
         assert latest == expected[-2 if form == "console" else -1 :]
 

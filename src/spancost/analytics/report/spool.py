@@ -4,6 +4,7 @@ import pickle
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 
+from spancost.analytics.report.packing import BATCH_SPANS, batches_of, pack_of, packs_of_links, spans_that_matter
 from spancost.core.pipeline import Pipeline
 from spancost.core.reading.names import INHERITED_KEYS
 from spancost.core.reading.producers.known import has_trait, is_event, producer_of
@@ -24,7 +25,6 @@ from spancost.core.types import (
 from spancost.core.writing.writer import written_costs
 from spancost.ledger.rows import Row, ids_of, row_of
 
-_BATCH_SPANS = 9000  # fewer than the tree keeps, so that even a larger trace is counted right
 _MAX_KEYS = 5000
 
 # A row; or the ids alone, for a span that turned out to repeat another.
@@ -40,7 +40,9 @@ class Spool(RecordSink):
         self._database.executescript(
             """
             PRAGMA journal_mode=OFF;
-            CREATE TABLE spans (trace TEXT, span TEXT, end REAL, is_priced INT, data BLOB, UNIQUE (trace, span));
+            CREATE TABLE packs (
+                trace TEXT, span TEXT, end REAL, last_end REAL, size INT, is_priced INT, data BLOB, UNIQUE (trace, span)
+            );
             CREATE TABLE verdicts (trace TEXT, span TEXT, data BLOB, PRIMARY KEY (trace, span)) WITHOUT ROWID;
             """
         )
@@ -49,41 +51,49 @@ class Spool(RecordSink):
         self.keys: set[str] = set()  # of attributes, for suggestions
 
     def take(self, spans: Iterable[Span]) -> None:
-        values = []
+        packs, links = [], []
         for span in spans:
             if len(self.keys) < _MAX_KEYS:
                 self.keys.update(span.attributes)
-            attributes = span.attributes
-            if self._reprices and (keys := written_costs(attributes)):
-                attributes = {key: value for key, value in attributes.items() if key not in keys}
-            if "overcharged" in str(attributes.get(DOUBT)) and is_event[span.scope]:
-                attributes = {key: value for key, value in attributes.items() if key != STATUS}  # it corrects its span
-            elif attributes.get(STATUS) == DUPLICATE and has_trait[span.scope, Trait.IS_GATEWAY]:
-                attributes = _as_first(attributes)
-            if not (may_be_call(attributes) or producer_of[span.scope].rewrites):
-                attributes = {key: attributes[key] for key in self._telling.intersection(attributes)}
-            span = span.replace(attributes=attributes)
-            values.append(
-                (*ids_of(span.key), float(min(max(span.end, 0), 2**64)), STATUS in span.attributes, pickle.dumps(span))
-            )
-        self.spans += len(values)
+            if self._telling.isdisjoint(span.attributes) and not producer_of[span.scope].rewrites:
+                links.append(span)
+            else:
+                packs.append(pack_of(self._to_count(span)))
+        self.spans += len(packs) + len(links)
         # Of a span that is given both ways, the priced one is kept: its prices were those in force.
         self._database.executemany(
-            "INSERT INTO spans VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE"
+            "INSERT INTO packs VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE"
             " SET is_priced = 1, data = excluded.data WHERE excluded.is_priced > is_priced",
-            values,
+            [*packs, *packs_of_links(links)],
         )
+
+    def _to_count(self, span: Span) -> Span:
+        attributes = span.attributes
+        if self._reprices and (keys := written_costs(attributes)):
+            attributes = {key: value for key, value in attributes.items() if key not in keys}
+        if "overcharged" in str(attributes.get(DOUBT)) and is_event[span.scope]:
+            attributes = {key: value for key, value in attributes.items() if key != STATUS}  # it corrects its span
+        elif attributes.get(STATUS) == DUPLICATE and has_trait[span.scope, Trait.IS_GATEWAY]:
+            attributes = _as_first(attributes)
+        if not (may_be_call(attributes) or producer_of[span.scope].rewrites):
+            attributes = {key: attributes[key] for key in self._telling.intersection(attributes)}
+        return span if attributes is span.attributes else span.replace(attributes=attributes)
 
     def count(self) -> Iterator[int]:
         """Count the traces in the order in which they ended. Yields how many spans each step took."""
-        return self._count(self._pipeline, "spans")
+        return self._count(self._pipeline, "packs")
 
     def _count(self, pipeline: Pipeline, table: str) -> Iterator[int]:
-        for (trace,) in self._database.execute(f"SELECT trace FROM {table} GROUP BY trace ORDER BY max(end)"):
-            cursor = self._database.execute(f"SELECT data FROM {table} WHERE trace = ? ORDER BY end", (trace,))
-            while batch := [pickle.loads(data) for (data,) in cursor.fetchmany(_BATCH_SPANS)]:
+        traces = f"SELECT trace, sum(size) FROM {table} GROUP BY trace ORDER BY max(last_end)"
+        for trace, size in self._database.execute(traces):
+            rows = self._database.execute(f"SELECT data FROM {table} WHERE trace = ? ORDER BY end", (trace,))
+            packs = (data for (data,) in rows)
+            if size > BATCH_SPANS:
+                yield from (len(self._count_batch(pipeline, batch)) for batch in batches_of(trace, packs))
+                continue
+            if batch := spans_that_matter(trace, packs):
                 self._count_batch(pipeline, batch)
-                yield len(batch)
+            yield size
 
     def _count_batch(self, pipeline: Pipeline, batch: list[Span]) -> list[Added]:
         results = pipeline.end_all(batch)

@@ -3,7 +3,7 @@
 import os
 import stat
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from functools import cache, partial
 from typing import BinaryIO, NamedTuple
@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple
 from spancost.analytics.dashboard.following.looking import StartOver
 from spancost.analytics.report.sources import Progress, quietly
 from spancost.core.types import Span
-from spancost.otlp.files.reader import BadFile, CutOff, OnTorn, is_utf8_text, read_spans
+from spancost.otlp.files.reader import BadFile, CutOff, is_utf8_text, read_spans
 from spancost.otlp.files.torn_lines import TornLines
 
 _HEAD_BYTES = 4  # so few do not yet show the format
@@ -36,8 +36,8 @@ class GrowingFiles:
     def warnings(self) -> list[str]:
         return [warning for each in self._read.values() for warning in each.warnings]
 
-    def new_spans(self, paths: Iterable[str], progress: Progress = quietly) -> Iterator[Span]:
-        """Some may have come before."""
+    def new_spans(self, paths: Iterable[str], progress: Progress = quietly) -> Iterator[list[Span]]:
+        """A request at a time. Some may have come before."""
         try:
             found = {(status.st_dev, status.st_ino): (path, status) for path in paths for status in [os.stat(path)]}
             if self._read.keys() - found.keys():
@@ -46,14 +46,14 @@ class GrowingFiles:
                 if stat.S_ISREG(status.st_mode):
                     yield from self._appended(identity, path, status, progress)
                 elif identity not in self._read:  # a pipe can be read only once
-                    yield from _spans_in(path, None, (torn := TornLines()).add)
+                    yield from read_spans(path, on_torn=(torn := TornLines()).add)
                     self._read[identity] = _Read(warnings=torn.warnings(path))
         except OSError as error:
             raise BadFile(f"{error.filename}: {error.strerror}") from None
 
     def _appended(
         self, identity: tuple[int, int], path: str, now: os.stat_result, progress: Progress
-    ) -> Iterator[Span]:
+    ) -> Iterator[list[Span]]:
         before, doing = self._read.get(identity, _Read()), f"Reading {os.path.basename(path)}"
         if (now.st_size, now.st_mtime_ns) == (before.size, before.modified_ns):
             return
@@ -65,11 +65,11 @@ class GrowingFiles:
                 return
             torn, cut_off, lines_before = deepcopy(before.torn), [], cache(partial(_lines_before, file, part.start))
             try:
-                yield from _spans_in(
+                yield from read_spans(
                     path,
+                    lambda done: progress(doing, done, now.st_size),
                     part,
                     lambda number: torn.add(lines_before() + number),
-                    lambda done: progress(doing, done, now.st_size),
                 )
             except CutOff:
                 cut_off = [f"{path}: its end is cut off; the rest is used"]
@@ -77,12 +77,6 @@ class GrowingFiles:
         self._read[identity] = _Read(
             now.st_size, now.st_mtime_ns, sample, resume_at, cut_off + torn.warnings(path), torn
         )
-
-
-def _spans_in(
-    path: str, part: range | None, on_torn: OnTorn, progress: Callable[[int], None] | None = None
-) -> Iterator[Span]:
-    return (span for spans in read_spans(path, progress, part, on_torn) for span in spans)
 
 
 def _lines_before(file: BinaryIO, stop: int) -> int:

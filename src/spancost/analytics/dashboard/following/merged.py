@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
-from itertools import islice
 
 from spancost.analytics.dashboard.following.files import GrowingFiles
 from spancost.analytics.dashboard.following.ledgers import GrowingLedger
@@ -55,9 +54,8 @@ class Merged:
 
     def _take(self, locations: Sequence[str], progress: Progress = quietly) -> None:
         ledgers = {each.location for each in self._ledgers}
-        spans = self._files.new_spans([each for each in locations if each not in ledgers], progress)
-        while some := list(islice(spans, _AT_ONCE)):
-            self._spool.take(some)
+        for spans in self._files.new_spans([each for each in locations if each not in ledgers], progress):
+            self._spool.take(spans)
 
     def _rows_of(self, traces: list[str]) -> Iterator[Row]:
         for start in range(0, len(traces), _AT_ONCE):

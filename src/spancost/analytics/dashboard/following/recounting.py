@@ -22,12 +22,12 @@ from spancost.ledger.rows import ids_of
 _REMEMBERED_NS = SECONDS * 10**9 // 2
 _NOTING_NEWS = """
     CREATE TABLE news (trace TEXT, span TEXT);
-    CREATE TRIGGER added AFTER INSERT ON spans BEGIN INSERT INTO news VALUES (new.trace, new.span); END;
-    CREATE TRIGGER priced AFTER UPDATE ON spans BEGIN INSERT INTO news VALUES (new.trace, new.span); END;
+    CREATE TRIGGER added AFTER INSERT ON packs BEGIN INSERT INTO news VALUES (new.trace, new.span); END;
+    CREATE TRIGGER priced AFTER UPDATE ON packs BEGIN INSERT INTO news VALUES (new.trace, new.span); END;
     CREATE INDEX news_by_trace ON news (trace, span);
     CREATE TABLE touched (trace TEXT PRIMARY KEY);
-    CREATE VIEW new_spans AS SELECT trace, end, data FROM news CROSS JOIN spans USING (trace, span);
-    CREATE VIEW touched_spans AS SELECT trace, end, data FROM touched CROSS JOIN spans USING (trace);
+    CREATE VIEW new_packs AS SELECT packs.* FROM news CROSS JOIN packs USING (trace, span);
+    CREATE VIEW touched_packs AS SELECT packs.* FROM touched CROSS JOIN packs USING (trace);
 """
 _TOUCH = """
     WITH RECURSIVE tied(trace) AS (SELECT trace FROM news UNION SELECT other FROM tied JOIN ties ON one = trace)
@@ -52,7 +52,7 @@ class GrowingSpool(Spool):
         """The traces whose verdicts may have changed, through the spans that were taken since the last count."""
         database, first = self._database, self._pipeline
         self._has_old_call = False
-        if not sum(self._count(first, "new_spans")):
+        if not sum(self._count(first, "new_packs")):
             return set()
         if self._has_old_call and len(self._scopes) > 1:  # its copy may be forgotten
             raise StartOver
@@ -63,7 +63,7 @@ class GrowingSpool(Spool):
         database.execute("DELETE FROM verdicts WHERE trace IN touched")
         blank = Pipeline(first.prices, cast(CounterWithEvents, first.counter).anew(), reader=first.reader)
         blank.sinks.append(self)
-        sum(self._count(blank, "touched_spans"))
+        sum(self._count(blank, "touched_packs"))
         database.executescript("DELETE FROM news; DELETE FROM touched;")
         return traces
 
