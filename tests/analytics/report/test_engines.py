@@ -11,13 +11,15 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from spancost.analytics.report.sources import read_rows
+from spancost.analytics.report.engines.embedded import Embedded
+from spancost.analytics.report.loading import Sources, load
+from spancost.analytics.report.sources import quietly, read_rows
 from spancost.analytics.report.spool import Spool
 from spancost.cli.commands import app
 from spancost.cli.shared import file_pipeline
 from spancost.ledger.database import Database
 from spancost.ledger.opening import opened
-from spancost.ledger.rows import RowChange
+from spancost.ledger.rows import Row, RowChange
 from tests.browser import NASTY
 from tests.recordings import EXPECTED, FOLDER
 from tests.support import chat, lines, otlp_request, otlp_span
@@ -103,6 +105,21 @@ def test_a_ledger_gives_what_its_spans_give_as_files(kind, ledger_with, recorded
     for flags, expected in reports.items():
         assert report(source, *flags) == expected
     assert [each["calls"] for each in reports.values()][3:] == [7, 0]
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_a_ledger_that_is_copied_beside_files_gives_the_rows_that_merging_gives(kind, ledger_with, recorded):
+    files = [str(FOLDER / f"{name}.json") for name in sorted(EXPECTED)[::2]]
+    sources = [ledger_with(kind, [row._replace(project="", user="ann") for row in recorded[0]]), *files]
+    with closing(Embedded()) as merged, closing(pipeline := file_pipeline()):
+        merged.add_rows(read_rows(sources, Spool(pipeline, False), 0, [], quietly))
+        expected = list(merged.rows(query := "SELECT * EXCLUDE (written_ns) FROM calls ORDER BY ALL", {}))
+    with closing(load(Sources(sources, file_pipeline)).engine) as copied:
+        assert list(copied.rows(query, {})) == expected
+    owners = {
+        (bool(row.project), row.user == "ann") for row in (Row._make(each[: len(Row._fields)]) for each in expected)
+    }
+    assert owners >= {(False, True), (True, True), (True, False)}  # of the ledger, of both, and of the files
 
 
 def test_the_engine_prices_savings_as_python_does(recorded, ledger_with, monkeypatch):

@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from spancost.analytics.report.engines.embedded import Embedded
 from spancost.analytics.report.engines.engine import Engine
-from spancost.analytics.report.sources import Progress, quietly, read_rows
+from spancost.analytics.report.sources import (
+    Progress,
+    agreed_rows,
+    count_files,
+    ledgers_in,
+    quietly,
+    read_rows,
+    verdict_on,
+)
 from spancost.analytics.report.spool import Spool
 from spancost.core.pipeline import Pipeline
 from spancost.ledger.locations import is_clickhouse, is_ledger
@@ -46,10 +54,25 @@ def load(sources: Sources, since_ns: int = 0, progress: Progress = quietly) -> L
             loaded = Loaded(engine := on_failure.enter_context(closing(Embedded())), [], set())
             with closing(pipeline := sources.new_pipeline()):
                 spool = Spool(pipeline, sources.reprice)
-                engine.add_rows(read_rows(sources.locations, spool, since_ns, loaded.warnings, progress))
+                add_merged(engine, sources.locations, spool, since_ns, loaded.warnings, progress)
                 loaded.span_keys.update(spool.keys)
         on_failure.pop_all()
     return loaded
+
+
+def add_merged(
+    engine: Embedded, locations: Sequence[str], spool: Spool, since_ns: int, warnings: list[str], progress: Progress
+) -> None:
+    """What `read_rows` gives. Where it can, it copies a ledger whole, and merges only the traces that files have."""
+    ledgers = ledgers_in(locations)
+    if len(ledgers) != 1 or is_clickhouse(ledgers[0]) or spool.new_prices:
+        engine.add_rows(read_rows(locations, spool, since_ns, warnings, progress))
+        return
+    count_files(locations, spool, warnings, progress)
+    progress("Reading the ledger", 0, None)
+    copy_rows(ledgers[0], engine, since_ns)
+    stored = (verdict_on(row, None) for row in engine.take_out(spool.traces()))
+    engine.add_rows(agreed_rows([stored, spool.verdicts()]))
 
 
 def copy_rows(location: str, engine: Embedded, since_ns: int = 0, written_from_ns: int | None = None) -> None:

@@ -30,18 +30,25 @@ def quietly(doing: str, done: int, total: int | None) -> None:
 def read_rows(
     sources: Sequence[str], spool: Spool, since_ns: int, warnings: list[str], progress: Progress
 ) -> Iterator[Row]:
-    streams: list[Iterator[SpanRow]] = []
+    count_files(sources, spool, warnings, progress)
+    streams = [_ledger(each, since_ns, spool.new_prices, progress) for each in ledgers_in(sources)]
+    if spool.spans:
+        streams.append(spool.verdicts())
+    yield from agreed_rows(streams)
+
+
+def ledgers_in(sources: Sequence[str]) -> list[str]:
+    return [each for each in dict.fromkeys(sources) if is_ledger(each)]
+
+
+def count_files(sources: Sequence[str], spool: Spool, warnings: list[str], progress: Progress) -> None:
+    """And whatever the spool has already."""
     for source in dict.fromkeys(sources):
-        if is_ledger(source):
-            streams.append(_ledger(source, since_ns, spool.new_prices, progress))
-        else:
+        if not is_ledger(source):
             _spool_file(source, spool, warnings, progress)
     done = 0
     for spans in spool.count():
         progress("Counting spans", done := done + spans, spool.spans)
-    if spool.spans:
-        streams.append(spool.verdicts())
-    yield from agreed_rows(streams)
 
 
 def agreed_rows(streams: Sequence[Iterable[SpanRow]]) -> Iterator[Row]:

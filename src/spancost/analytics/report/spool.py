@@ -102,6 +102,10 @@ class Spool(RecordSink):
                 self._database.execute("INSERT OR IGNORE INTO verdicts VALUES (?, ?, NULL)", ids_of(span.key))
         return results
 
+    def traces(self) -> Iterator[str]:
+        """Those that have a verdict."""
+        return (trace for (trace,) in self._database.execute("SELECT DISTINCT trace FROM verdicts"))
+
     def verdicts(self, traces: Sequence[str] | None = None) -> Iterator[SpanRow]:
         which = "" if traces is None else f"WHERE trace IN ({', '.join('?' * len(traces))})"
         query = f"SELECT * FROM verdicts {which} ORDER BY trace, span"

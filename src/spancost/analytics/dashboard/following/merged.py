@@ -8,10 +8,9 @@ from spancost.analytics.dashboard.following.ledgers import GrowingLedger
 from spancost.analytics.dashboard.following.looking import Pace, StartOver
 from spancost.analytics.dashboard.following.recounting import GrowingSpool
 from spancost.analytics.report.engines.embedded import Embedded
-from spancost.analytics.report.loading import Loaded, Sources
-from spancost.analytics.report.sources import Progress, agreed_rows, quietly, read_rows, verdict_on
+from spancost.analytics.report.loading import Loaded, Sources, add_merged
+from spancost.analytics.report.sources import Progress, agreed_rows, ledgers_in, quietly, verdict_on
 from spancost.core.catalog.live import LivePrices
-from spancost.ledger.locations import is_ledger
 from spancost.ledger.rows import Row
 
 _AT_ONCE = 500
@@ -24,13 +23,13 @@ class Merged:
         self._sources, self._prices, self._catalog = sources, prices, prices.catalog
         self._files, self._pace, self._is_spoilt = GrowingFiles(), Pace(), False
         locations, new_pipeline, reprice = sources()
-        self.ledgers = ledgers = _ledgers_in(locations)
+        self.ledgers = ledgers = ledgers_in(locations)
         self._ledgers = [GrowingLedger(each) for each in ledgers]
         with ExitStack() as stack:
             self._spool = GrowingSpool(stack.enter_context(closing(new_pipeline())), reprice)
             self._engine = stack.enter_context(closing(Embedded()))
             self._take(locations, progress)
-            self._engine.add_rows(read_rows(ledgers, self._spool, 0, [], progress))
+            add_merged(self._engine, ledgers, self._spool, 0, [], progress)
             self.close = stack.pop_all().close
         self.loaded = Loaded(self._engine, self._files.warnings, set(self._spool.keys))
 
@@ -41,7 +40,7 @@ class Merged:
         if self._pace.is_due():
             with self._pace.looking():
                 locations = self._sources().locations
-            if _ledgers_in(locations) != [each.location for each in self._ledgers]:
+            if ledgers_in(locations) != [each.location for each in self._ledgers]:
                 raise StartOver
             self._take(locations)
         traces = sorted(self._spool.recount().union(*(each.changed_traces() for each in self._ledgers)))
@@ -62,7 +61,3 @@ class Merged:
             some = traces[start : start + _AT_ONCE]
             stored = [[verdict_on(row, self._spool.new_prices) for row in each.rows_of(some)] for each in self._ledgers]
             yield from agreed_rows([*stored, self._spool.verdicts(some)])
-
-
-def _ledgers_in(locations: Sequence[str]) -> list[str]:
-    return [each for each in dict.fromkeys(locations) if is_ledger(each)]

@@ -86,6 +86,15 @@ class Embedded:
             self._with_lines(sql, {"id": "VARCHAR"}, ({"id": trace} for trace in traces))
             self.add_rows(rows)
 
+    def take_out(self, traces: Iterable[str]) -> Iterator[Row]:
+        """Remove their rows, and give them in order of trace and span."""
+        with _in_words():
+            self._database.execute(f"CREATE OR REPLACE TABLE taken AS SELECT {COLUMNS_SQL} FROM calls LIMIT 0")
+            sql = f"INSERT INTO taken SELECT {COLUMNS_SQL} FROM calls WHERE trace_id IN (SELECT id FROM {{}})"
+            self._with_lines(sql, {"id": "VARCHAR"}, ({"id": trace} for trace in traces))
+            self._database.execute("DELETE FROM calls WHERE trace_id IN (SELECT trace_id FROM taken)")
+        return map(Row._make, self.rows("SELECT * FROM taken ORDER BY trace_id, span_id", {}))
+
     @_in_words()
     def add_stream(self, stream: object, replaces_from_ns: int | None = None) -> None:
         """Arrow with a row's fields and `written_ns`. SQL does what `summed_columns` does, but quicker."""
