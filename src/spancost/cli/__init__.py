@@ -6,6 +6,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from spancost.cli.terminal import LogLines, complain
+from spancost.support.collector import calm_the_collector
 from spancost.support.errors import ConfigError
 from spancost.support.logs import logger
 
@@ -18,6 +19,7 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    calm_the_collector()
     try:
         _app_for(sys.argv[1:2])(prog_name="spancost")
     except ConfigError as error:

@@ -35,3 +35,9 @@ def take_put_off_steps() -> None:
     with suppress(IndexError):
         while _put_off:
             _put_off.popleft()()
+
+
+def calm_the_collector() -> None:
+    """Only for a process of our own. A batch makes thousands of objects that it frees itself, and has few cycles."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)

@@ -1,7 +1,6 @@
 """Starting the relay, and stopping it without losing a request."""
 
 import asyncio
-import gc
 import signal
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
@@ -22,6 +21,7 @@ from spancost.integrations.relay.protocol import SIGNALS, TRACES
 from spancost.integrations.relay.settings import Listening
 from spancost.integrations.relay.storing import Storing
 from spancost.integrations.relay.targets import Destination, ForwardFlags, target_of
+from spancost.support.collector import calm_the_collector
 from spancost.support.errors import ConfigError
 from spancost.support.listening import Address
 from spancost.support.logs import logger
@@ -54,12 +54,6 @@ def _own_address(address: Address, listening: Listening) -> Address | None:
         if own == address or (own.port == address.port and is_here and address.is_loopback):
             return own
     return None
-
-
-def _calm_the_collector() -> None:
-    """A batch makes thousands of objects that it frees itself, and looking through them for cycles is time lost."""
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 10)
 
 
 def _ledger_of(pipeline: Pipeline) -> "Ledger":
@@ -118,7 +112,7 @@ async def _run(
         if dashboard:
             pipeline.prices.watch_file(_PRICE_SECONDS)
             stack.push_async_callback(_stop, asyncio.create_task(dashboard.keep_running()))
-        _calm_the_collector()
+        calm_the_collector()
         await stop.wait()
         relay.is_draining = True
         logger.info("Stopping, once %d requests are answered", relay.requests_in_flight)
