@@ -16,6 +16,7 @@ NAMES = (
     "scale",
     "relay",
     "report",
+    "files",
     "following",
     "tenants",
     "forecast",

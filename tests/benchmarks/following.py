@@ -4,14 +4,12 @@ import os
 import time
 from statistics import median
 
-from opentelemetry.exporter.otlp.proto.common.trace_encoder import encode_spans
-
-from spancost.otlp.proto_codec import parse, to_json
+from tests.benchmarks.files import requests, templates_with
 from tests.benchmarks.measure import show
-from tests.benchmarks.relay import BATCH, bodies, sdk_batch
+from tests.benchmarks.relay import BATCH
 from tests.benchmarks.report import fill
 from tests.dashboards import dashboard
-from tests.support import App, eventually, lines
+from tests.support import App, eventually
 
 
 def delays(serving, add_calls):
@@ -27,21 +25,19 @@ def delays(serving, add_calls):
 
 
 def measure(name, sources, add_calls):
-    began = time.monotonic()
     with dashboard(*sources) as serving:
-        show(f"{name}: the start", time.monotonic() - began, "s")
         found = list(delays(serving, add_calls))
-        show("  a new call shows, in the median", median(found), "s")
+        show(f"{name}: a new call shows, in the median", median(found), "s")
         show("  at the longest", max(found), "s", at_most=5)
 
 
 def run(folder):
-    templates = [encode_spans(sdk_batch(2)).SerializeToString() for _ in range(20)]
+    templates = templates_with(2)
     os.mkdir(traces := f"{folder}/traces")
 
-    def append(requests=1):
+    def append(count=1):
         with open(f"{traces}/traces.jsonl", "a") as file:
-            file.writelines(lines(to_json(parse(body))) for body in bodies(templates, requests))
+            file.writelines(requests(count, templates))
 
     def record():
         app.call_now()

@@ -71,13 +71,13 @@ def fetch(path):
             pass
 
 
-def report(path):
+def report(*sources):
     """From start to exit. It reads its own peak memory, since a child's rusage starts from its parent's."""
     program = (
         "import atexit; from tests.benchmarks.measure import memory_mb; from spancost.cli import main;"
         "atexit.register(lambda: print(memory_mb(field='VmHWM'))); main()"
     )
-    command = [sys.executable, "-c", program, "report", path, "--format", "html", "--output", os.devnull]
+    command = [sys.executable, "-c", program, "report", *sources, "--format", "html", "--output", os.devnull]
     began = time.perf_counter()
     memory = float(subprocess.check_output(command))
     return time.perf_counter() - began, memory
