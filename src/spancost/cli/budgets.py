@@ -83,7 +83,7 @@ def set_limit(
         (now,) = standings(chosen, database, [key] if chosen.settings.per else [])
     whose = f"The {chosen.settings.per} {key!r}" if chosen.settings.per else "Everyone together"
     say(f"{whose} now has a limit of {usd(now.limit.usd)} in the budget {chosen.identity!r}. It was {usd(before.usd)}.")
-    say(f"It has spent {usd(now.nanos / NANOS_PER_USD)} in this period, and its state is {now.state}.")
+    say(f"It has spent {usd(now.nanos / NANOS_PER_USD)} in this period, and its state is {chosen.state_at(now.state)}.")
 
 
 @app.command(cls=Command)
@@ -139,7 +139,7 @@ def _as_table(budget: "KnownBudget", accounts: "list[Standing]", most: int | Non
     rows = [
         (
             each.account or (NONE if per else "everyone"),
-            *(each.state, each.limit_from),
+            *(budget.state_at(each.state), each.limit_from),
             *(usd(each.nanos / NANOS_PER_USD), usd(each.limit.usd), f"{each.share:.0%}"),
         )
         for each in shown

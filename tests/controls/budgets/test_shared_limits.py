@@ -108,3 +108,11 @@ def test_a_role_that_may_not_store_a_limit_keeps_it_and_says_so(ledger, caplog):
     assert asked(budget, "globex").limit == 3
     assert "this role needs DELETE on spancost_limits" in caplog.text
     assert "1 limits that were set for the budget" in caplog.text
+
+
+def test_a_budget_that_only_alerts_is_not_said_to_block(tmp_path, write):
+    ledger, file = str(tmp_path / "costs.db"), write("b.yaml", "budgets: [{name: plans, limit: 1, per: user}]")
+    Tenants(ledger=ledger).provider.shutdown()
+    assert "its state is over limit" in cli("budgets", "set-limit", ledger, "ann", "0", "--budgets", file).stdout
+    table = cli("budgets", "list", ledger, "--budgets", file).stdout
+    assert ("over limit" in table, "block" in table) == (True, False)

@@ -16,7 +16,6 @@ from spancost.support.display import Table, counted
 from spancost.support.times import bounds, zone_of
 
 _SHOWN, _MOST = 10, 1_000_000
-_ALERTED = {"allow": "within limit", "warn": "near limit", "downgrade": "near limit", "block": "over limit"}
 _NOTE = "For each budget's current period, whatever the filters. The fullest accounts come first."
 
 
@@ -31,12 +30,12 @@ def budget_states(engine: Engine, budgets: Sequence[KnownBudget]) -> Table:
         for key in (shown := heapq.nlargest(_SHOWN, sorted(shares), shares.__getitem__)) or [""]:
             limit, nanos = limits.of(key), spent.get(key, 0)
             whose = _link(budget, key, query) if spent else ""
-            state = _badge(limit.level_at(nanos), budget.only_alerts)
+            state = _badge(limit.level_at(nanos), budget)
             rows.append((title, whose, state, Money(nanos / NANOS_PER_USD), Money(limit.usd)))
             bars.append(min(shares.get(key, 0), 1))
         if rest := spent.keys() - shown:
             levels = Counter(limits.of(key).level_at(spent[key]) for key in rest)
-            full = _badge("block", budget.only_alerts, f"{levels['block']:,} ") if levels["block"] else ""
+            full = _badge("block", budget, f"{levels['block']:,} ") if levels["block"] else ""
             total = Money(sum(spent[key] for key in rest) / NANOS_PER_USD)
             rows.append((title, counted(len(rest), "more account"), full, total, ""))
             bars.append(0)
@@ -68,7 +67,5 @@ def _link(budget: KnownBudget, account: str, query: Query) -> str:
     return Name(per, account or NONE).among(*query.exact, period=period, is_unfiltered=True)
 
 
-def _badge(level: str, only_alerts: bool, count: str = "") -> Badge:
-    if only_alerts:
-        return Badge(count + _ALERTED[level], "over" if level == "block" else level)
-    return Badge(count + level, level)
+def _badge(level: str, budget: KnownBudget, count: str = "") -> Badge:
+    return Badge(count + budget.state_at(level), "over" if budget.only_alerts and level == "block" else level)

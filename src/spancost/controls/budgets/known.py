@@ -16,6 +16,7 @@ _FROM_FILE = "is_from_file"
 _SHARES = ("warn_at", "downgrade_at", "block_at")
 # The rest can hold secrets, and says nothing of an account's state.
 _NOTED = {"limit", "limits", "name", "period", "per", "only", "timezone", "strict", "enforce", *_SHARES}
+_ALERTED = {"allow": "within limit", "warn": "near limit", "downgrade": "near limit", "block": "over limit"}
 
 
 class KnownBudget(NamedTuple):
@@ -23,6 +24,10 @@ class KnownBudget(NamedTuple):
     settings: BudgetSettings
     limits: Limits
     only_alerts: bool  # nobody can ask it, and it does not enforce
+
+    def state_at(self, level: str) -> str:
+        """In words for people. One that only alerts blocks nothing."""
+        return _ALERTED[level] if self.only_alerts else level
 
 
 def identities(budgets: Sequence[BudgetSettings]) -> list[str]:
