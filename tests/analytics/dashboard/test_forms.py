@@ -101,8 +101,13 @@ def test_the_box_takes_a_traces_id_as_tools_show_it(serving, browser):
 
 def test_a_models_page_marks_the_rule_in_force_and_a_search_keeps_to_its_provider(browser, write):
     rules = "[{before: 2020-01-01, prices: {input: 9}}, {hours: 00:00-00:00, times: 2}, {above: 9, times: 3}]"
-    prices = write("p.yaml", f"models: [{{model: house, prices: {{input: 1}}, rules: {rules}}}]")
+    past = "{model: past, prices: {input: 1}, rules: [{before: 2020-01-01, times: 2}]}"
+    prices = write("p.yaml", f"models: [{{model: house, prices: {{input: 1}}, rules: {rules}}}, {past}]")
     with dashboard(write("t.jsonl", ""), "--prices", prices) as serving:
+        assert ["None is in force" in serving.text(f"/model?id={each}") for each in ("house", "past")] == [
+            False,
+            True,
+        ]
         page, problems = watched_page(browser, 1200, serving.url)
         page.goto(f"{serving.url}/model?id=house")
         assert cells(page.locator("tr:has(.badge)")) == ["hours 00:00-00:00", "input 2", "in force now"]

@@ -90,11 +90,12 @@ def details(site: Site, view: View) -> dict[str, Any]:
         )
         for rule in definition.get("rules", ())
     ]
+    remark = _RULES_NOTE if in_force else f"None is in force now. {_RULES_NOTE}"
     return {
         "name": match.id,
         "facts": Table("Where the prices come from", ("", ""), [fact for fact in facts if fact[1]], words=2),
         "rates": Table("List prices now", ("Type", "Price"), rates),
-        "rules": Table("Rules", ("While", "Prices", ""), rules, _RULES_NOTE if rules else "It has none.", words=3),
+        "rules": Table("Rules", ("While", "Prices", ""), rules, remark if rules else "It has none.", words=3),
         "entry": as_price_file(definition),
     }
 
