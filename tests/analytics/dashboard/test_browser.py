@@ -4,6 +4,9 @@ from tests.browser import NASTY, ledger_of, watched_page
 from tests.dashboards import dashboard
 from tests.support import App, chat
 
+CUT_TABLES = """[...document.querySelectorAll('.scroll:has(td:nth-child(6)), .arithmetic .scroll')]
+    .filter(each => each.scrollWidth > each.clientWidth).map(each => each.innerText)"""
+
 
 @pytest.mark.parametrize(
     ("data", "width"), [("nasty names", 1200), ("nasty names", 360), ("month", 360), ("one call", 1200), ("none", 360)]
@@ -17,6 +20,8 @@ def test_clicking_through_every_view(browser, data, width, tmp_path):
                 link.click()
             assert page.evaluate("[document.documentElement.scrollWidth, window.ran]") == [width, None], page.url
             assert page.locator("[data-figure]:not(.js-plotly-plot), .warning").count() == 0, page.url
+            if data == "month":  # a number that is cut off at a table's edge reads as another
+                assert page.evaluate(CUT_TABLES) == [], page.url
 
         page.goto(serving.url)
         assert page.inner_text("nav b") == NASTY[0]
